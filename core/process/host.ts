@@ -1,0 +1,90 @@
+// The seam between a Command and whoever runs it. A plain program has a default host; a build gives each action its
+// own, which adds job slots, dependencies and events.
+import { AsyncLocalStorage } from "node:async_hooks";
+import type { FileAccess, StreamName } from "./launcher.ts";
+
+export interface CommandHost {
+  /** The absolute folder that relative paths start from. */
+  readonly cwd: string;
+  /** The environment that commands inherit. The caller does not change the result. */
+  env(): Readonly<Record<string, string>>;
+  /** Told of each new Command. The function it returns is called once that Command is run, extended or printed. */
+  created(): (() => void) | undefined;
+  /** Starts the invocation when it sees fit, or answers without starting it. Gives the result, or throws the error. */
+  perform(invocation: Invocation): Promise<object>;
+}
+
+/** One use of a Command, single or a pipeline, with the options of its scope applied. */
+export interface Invocation {
+  /** As shown to people: `userCommand` if there is one. Never holds the values of environment variables. */
+  commandLine: string;
+  label: string;
+  /** "stream" for `.lines()`, "background" for `.spawn()` and `.open()`. */
+  mode: "run" | "stream" | "background";
+  interactive: boolean;
+  /** Whether the caller receives its output or exit status. */
+  collects: boolean;
+  stages: readonly StageFacts[];
+  /**
+   * Everything that decides what it does and returns, short of the inherited environment and the host's folder.
+   * Undefined if a function or a stream is part of it.
+   */
+  signature(): string | undefined;
+  /** POSIX sh text that does the same from the host's folder; undefined if there is none. */
+  toShell(): string | undefined;
+  /** Never rejects because of the command: a failure is in the outcome. */
+  start(context: RunContext): Promise<Outcome>;
+}
+
+/** What a build needs to know about one process of an invocation. Paths are absolute. */
+export interface StageFacts {
+  /** Its words, if it needs no shell and has no `userCommand`. */
+  argv: readonly string[] | undefined;
+  cwd: string;
+  /** As written: the program, or in shell text the literal first word of each simple command that is no builtin. */
+  programs: readonly string[];
+  /** How its PATH is made: `before`, then `base` (the inherited PATH when undefined), then `after`. */
+  path: { before: readonly string[]; base: string | undefined; after: readonly string[] };
+  /** The inherited variables that its shell text names. */
+  variables: readonly string[];
+  /** `fileStdin`. */
+  reads: readonly string[];
+  /** `fileStdout` and `fileStderr`. */
+  writes: readonly string[];
+  autoDeps: boolean;
+  lint: boolean;
+  /** The container image that it runs in. */
+  image?: { runtime: string; name: string };
+}
+
+export interface RunContext {
+  /** Stops the command. If the abort's reason has a `signal` field, that signal is sent in place of SIGTERM. */
+  signal: AbortSignal | undefined;
+  /** Traces it even if nothing in the Command asks for that. */
+  trace: boolean;
+  /** Receives what is to be shown, in pieces of any size. While a returned promise is pending, no more is read. */
+  output(stream: StreamName, data: Buffer): Promise<void> | undefined;
+}
+
+export interface Outcome {
+  /** Exactly the fields that were asked for. */
+  result: object;
+  error: Error | undefined;
+  timeMs: number;
+  /** If it was traced, whether or not it failed: unfiltered by `fsaOptions`. */
+  accesses: FileAccess[] | undefined;
+}
+
+/** What follows the flow of control. The rules' own context is the host, so there is one storage for everything. */
+export interface Scope {
+  host: CommandHost | undefined;
+  /** The options of the enclosing `within` calls, outermost first. */
+  defaults: readonly object[];
+}
+
+export const scopes: AsyncLocalStorage<Scope> = new AsyncLocalStorage();
+
+/** Runs `work` under `host`, with no `within` defaults. */
+export function withHost<T>(host: CommandHost, work: () => T): T {
+  return scopes.run({ host, defaults: [] }, work);
+}
