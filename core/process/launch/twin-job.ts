@@ -1,0 +1,112 @@
+// One launch on the twin: its processes from start to end, and signals for their trees.
+import { type ChildProcess, spawn } from "node:child_process";
+import { accessSync, constants as fsConstants } from "node:fs";
+import { constants } from "node:os";
+import { setTimeout as delay } from "node:timers/promises";
+import type { Ending, LaunchSpec, ProcessSpec, StreamName } from "../launcher.ts";
+import type { Controls, Reports } from "./backend.ts";
+import { ProcessTree, signalProcess } from "./process-tree.ts";
+import { Plumbing, type Stdio, unstarted } from "./twin-plumbing.ts";
+import type { Watchdog } from "./watchdog.ts";
+
+const POLL_MS = 15;
+
+export class TwinJob implements Controls {
+  readonly finished: Promise<void>;
+  readonly #plumbing: Plumbing;
+  readonly #tree: ProcessTree;
+  readonly #watchdog: Watchdog;
+  readonly #interactive: boolean;
+  readonly #pids: (number | undefined)[] = [];
+  #stopping: Promise<void> | undefined;
+  #killAt = Number.POSITIVE_INFINITY;
+
+  constructor(spec: LaunchSpec, reports: Reports, watchdog: Watchdog) {
+    this.#watchdog = watchdog;
+    this.#interactive = spec.interactive;
+    this.#plumbing = new Plumbing(spec, reports.output);
+    watchdog.prepare();
+    const began = performance.now();
+    const endings = spec.processes.map((process, index) => {
+      const stdio = this.#plumbing.open(index);
+      const ending = Array.isArray(stdio) ? this.#spawn(process, index, stdio) : stdio;
+      this.#plumbing.handedOver();
+      return ending;
+    });
+    const roots = this.#pids.filter((pid) => pid !== undefined);
+    this.#tree = new ProcessTree(roots, !spec.interactive);
+    reports.started(this.#pids[0]);
+    this.finished = Promise.all(endings).then(async (all) => {
+      const timeMs = performance.now() - began;
+      await this.#stopping;
+      this.#plumbing.finish();
+      watchdog.prune((target) => signalProcess(target, 0));
+      reports.ended({ endings: all, timeMs });
+    });
+  }
+
+  write(data: Buffer, done: () => void): void {
+    this.#plumbing.write(data, done);
+  }
+
+  endInput(): void {
+    this.#plumbing.endInput();
+  }
+
+  setPaused(stream: StreamName, paused: boolean): void {
+    this.#plumbing.setPaused(stream, paused);
+  }
+
+  closeStdout(): void {
+    this.#plumbing.closeStdout();
+  }
+
+  kill(signal: NodeJS.Signals): void {
+    // The system discards SIGTSTP for a group that is alone in its session.
+    this.#tree.signal(signal === "SIGTSTP" && !this.#interactive ? "SIGSTOP" : signal);
+  }
+
+  stop(signal: NodeJS.Signals, graceMs: number): void {
+    this.kill(signal);
+    // A suspended process cannot clean up.
+    this.kill("SIGCONT");
+    this.#killAt = Math.min(this.#killAt, performance.now() + graceMs);
+    this.#stopping ??= this.#awaitEmptyTree();
+  }
+
+  async #awaitEmptyTree(): Promise<void> {
+    while (!this.#tree.isEmpty()) {
+      if (performance.now() >= this.#killAt) this.kill("SIGKILL");
+      await delay(POLL_MS);
+    }
+  }
+
+  #spawn({ file, argv, cwd, env, uid, gid }: ProcessSpec, index: number, stdio: Stdio): Ending | Promise<Ending> {
+    // Node reports a bad folder and a bad program alike.
+    try {
+      accessSync(`${cwd}/.`, fsConstants.X_OK);
+    } catch (error) {
+      return unstarted("cwd", error);
+    }
+    const refused = (error: unknown): Ending => {
+      const asOther = (uid ?? gid) !== undefined && (error as NodeJS.ErrnoException).code === "EPERM";
+      return unstarted(asOther ? "user" : "exec", error);
+    };
+    let child: ChildProcess;
+    try {
+      child = spawn(file, argv.slice(1), { argv0: argv[0], cwd, env, uid, gid, stdio, detached: !this.#interactive });
+    } catch (error) {
+      return refused(error);
+    }
+    const { pid } = child;
+    this.#pids[index] = pid;
+    if (pid !== undefined) this.#watchdog.add(this.#interactive ? pid : -pid);
+    return new Promise((resolve) => {
+      child.on("error", (error) => resolve(refused(error)));
+      child.on("exit", (code, signal) => {
+        this.#tree.forget(pid as number);
+        resolve(signal ? { type: "signal", signal: constants.signals[signal] } : { type: "exit", code: code ?? 0 });
+      });
+    });
+  }
+}

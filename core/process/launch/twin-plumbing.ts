@@ -1,0 +1,152 @@
+// The descriptors of one launch on the twin: files, the pipes between its processes, and the pipes to and from tcmake.
+import { closeSync, fchownSync, openSync, readSync } from "node:fs";
+import { Socket, type SocketConstructorOpts } from "node:net";
+import type { Ending, LaunchSpec, Sink, StreamName } from "../launcher.ts";
+import type { Reports } from "./backend.ts";
+import { makePipe, type Pipe } from "./pipes.ts";
+
+export type Stdio = [stdin: number | "ignore", stdout: number, stderr: number];
+type Step = Extract<Ending, { type: "unstarted" }>["step"];
+
+interface Reader {
+  index: number;
+  stream: StreamName;
+  fd: number;
+  socket: Socket;
+}
+
+/** The most that a pipe can be made to hold without privileges. */
+const PIPE_CAPACITY = 1 << 20;
+const scratch = Buffer.allocUnsafe(1 << 16);
+
+export function unstarted(step: Step, error: unknown): Ending {
+  return { type: "unstarted", step, code: (error as NodeJS.ErrnoException).code ?? "EIO" };
+}
+
+export class Plumbing {
+  readonly #spec: LaunchSpec;
+  readonly #output: Reports["output"];
+  readonly #readers: Reader[] = [];
+  #writer: Socket | undefined;
+  /** What the process being started inherits, and tcmake then closes. */
+  #theirs: number[] = [];
+  /** The read end of the previous process's stdout. */
+  #upstream: number | undefined;
+
+  constructor(spec: LaunchSpec, output: Reports["output"]) {
+    this.#spec = spec;
+    this.#output = output;
+  }
+
+  /** Call for each process in order, and `handedOver` after each. */
+  open(index: number): Stdio | Ending {
+    const { processes, stdout: lastSink } = this.#spec;
+    const { stderr: errorSink } = processes[index];
+    let step: Step = "stdin";
+    try {
+      const stdin = this.#openSource(index);
+      step = "stdout";
+      const stdout = index < processes.length - 1 ? this.#openLink(index) : this.#openSink(lastSink, index, step);
+      step = "stderr";
+      return [stdin, stdout, errorSink === "stdout" ? stdout : this.#openSink(errorSink, index, step)];
+    } catch (error) {
+      return unstarted(step, error);
+    }
+  }
+
+  handedOver(): void {
+    for (const fd of this.#theirs.splice(0)) closeSync(fd);
+  }
+
+  write(data: Buffer, done: () => void): void {
+    if (this.#writer?.writable) this.#writer.write(data, () => done());
+    else done();
+  }
+
+  endInput(): void {
+    this.#writer?.destroy();
+  }
+
+  setPaused(stream: StreamName, paused: boolean): void {
+    for (const { socket } of this.#live(stream)) {
+      if (paused) socket.pause();
+      else socket.resume();
+    }
+  }
+
+  closeStdout(): void {
+    for (const { socket } of this.#live("stdout")) socket.destroy();
+  }
+
+  /** Takes what the pipes hold now, without waiting for descendants that keep them open. */
+  finish(): void {
+    this.endInput();
+    for (const reader of this.#readers) {
+      for (let total = 0; total < PIPE_CAPACITY && !reader.socket.destroyed; ) {
+        const size = readNow(reader.fd);
+        if (size === 0) break;
+        total += size;
+        this.#output(reader.index, reader.stream, Buffer.from(scratch.subarray(0, size)));
+      }
+      reader.socket.destroy();
+    }
+  }
+
+  #live(stream: StreamName): Reader[] {
+    return this.#readers.filter((reader) => reader.stream === stream && !reader.socket.destroyed);
+  }
+
+  #openSource(index: number): number | "ignore" {
+    const source = this.#spec.stdin;
+    if (index > 0) {
+      const upstream = this.#upstream;
+      this.#upstream = undefined;
+      return upstream === undefined ? "ignore" : this.#give(upstream);
+    }
+    if (source === "empty") return "ignore";
+    if (source === "inherit") return 0;
+    if (source !== "stream") return this.#give(openSync(source.file, "r"));
+    const { read, write } = this.#pipeFor(index);
+    this.#writer = new Socket({ fd: write, readable: false }).on("error", () => {});
+    return this.#give(read);
+  }
+
+  #openLink(index: number): number {
+    const { read, write } = this.#pipeFor(index);
+    this.#upstream = read;
+    return this.#give(write);
+  }
+
+  #openSink(sink: Sink, index: number, stream: StreamName): number {
+    if (sink === "inherit") return stream === "stdout" ? 1 : 2;
+    if (sink !== "stream") return this.#give(openSync(sink.file, sink.append ? "a" : "w"));
+    const { read, write } = this.#pipeFor(index);
+    // With `onread` the socket buffers nothing, so `finish` can read on from the descriptor.
+    const callback = (size: number): void => this.#output(index, stream, Buffer.from(scratch.subarray(0, size)));
+    const options = { fd: read, writable: false, onread: { buffer: scratch, callback } };
+    const socket = new Socket(options as SocketConstructorOpts).on("error", () => {});
+    this.#readers.push({ index, stream, fd: read, socket });
+    return this.#give(write);
+  }
+
+  /** Another user can open the pipe as /dev/stdout only if it is theirs. */
+  #pipeFor(index: number): Pipe {
+    const pipe = makePipe();
+    const { uid } = this.#spec.processes[index];
+    if (uid !== undefined && process.geteuid?.() === 0) fchownSync(pipe.read, uid, -1);
+    return pipe;
+  }
+
+  #give(fd: number): number {
+    this.#theirs.push(fd);
+    return fd;
+  }
+}
+
+function readNow(fd: number): number {
+  try {
+    return readSync(fd, scratch);
+  } catch {
+    return 0;
+  }
+}
