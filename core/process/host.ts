@@ -2,6 +2,7 @@
 // own, which adds job slots, dependencies and events.
 import { AsyncLocalStorage } from "node:async_hooks";
 import type { FileAccess, StreamName } from "./launcher.ts";
+import type { Place } from "./places/place.ts";
 
 export interface CommandHost {
   /** The absolute folder that relative paths start from. */
@@ -24,6 +25,8 @@ export interface Invocation {
   interactive: boolean;
   /** Whether the caller receives its output or exit status. */
   collects: boolean;
+  /** Whether a line filter or a stdin stream runs while it does. Commands which that code starts must share its slot. */
+  runsCallerCode: boolean;
   stages: readonly StageFacts[];
   /**
    * Everything that decides what it does and returns, short of the inherited environment and the host's folder.
@@ -53,8 +56,8 @@ export interface StageFacts {
   writes: readonly string[];
   autoDeps: boolean;
   lint: boolean;
-  /** The container image that it runs in. */
-  image?: { runtime: string; name: string };
+  /** The container image that it runs in. `options` tell the runtime where its images are. */
+  image?: { runtime: string; name: string; options?: readonly string[] };
 }
 
 export interface RunContext {
@@ -62,6 +65,8 @@ export interface RunContext {
   signal: AbortSignal | undefined;
   /** Traces it even if nothing in the Command asks for that. */
   trace: boolean;
+  /** Where the processes run that name no place themselves. Default: this machine. */
+  place?: Place;
   /** Receives what is to be shown, in pieces of any size. While a returned promise is pending, no more is read. */
   output(stream: StreamName, data: Buffer): Promise<void> | undefined;
 }
@@ -80,6 +85,8 @@ export interface Scope {
   host: CommandHost | undefined;
   /** The options of the enclosing `within` calls, outermost first. */
   defaults: readonly object[];
+  /** Where each command is logged as it starts. */
+  log?: "stderr" | ((commandLine: string) => void);
 }
 
 export const scopes: AsyncLocalStorage<Scope> = new AsyncLocalStorage();

@@ -1,0 +1,111 @@
+// What a Command holds: a list of stages, and the ways to add to it.
+import { checkOptions, type Options } from "./options.ts";
+import { checkText, describeValue } from "./quote.ts";
+import { type Wanted, wantedBy } from "./results.ts";
+import { appendWords } from "./sh/template.ts";
+
+export type LineFilter = (lines: AsyncIterable<string>) => AsyncIterable<string>;
+
+export type Body =
+  /** `syntax` is the first word that looks meant for a shell. */
+  | { type: "words"; words: readonly string[]; syntax: string | undefined }
+  /** A strict script stops at its first failure. */
+  | { type: "script"; text: string; strict: boolean }
+  | { type: "filter"; filter: LineFilter };
+
+export interface Step {
+  body: Body;
+  options: readonly Options[];
+  wanted: Wanted;
+}
+
+export type Description = readonly Step[];
+
+export function describe(body: Body): Description {
+  return [{ body, options: [], wanted: {} }];
+}
+
+export function extend(description: Description, parts: readonly unknown[]): Description {
+  let steps = description;
+  for (const part of parts) {
+    if (part === undefined) continue;
+    if (typeof part === "string" || Array.isArray(part)) {
+      steps = changeLast(steps, (step) => ({ ...step, body: addWords(step.body, part) }));
+    } else if (typeof part === "object" && part !== null && !("then" in part)) {
+      const wanted = wantedBy(part);
+      steps = wanted ? addWanted(steps, wanted) : addOptions(steps, checkOptions(part));
+    } else {
+      throw new TypeError(
+        `A part of a command must be a string, an array of strings, options or a result, not ${describeValue(part)}.`,
+      );
+    }
+  }
+  return steps;
+}
+
+export function addWanted(steps: Description, wanted: Wanted): Description {
+  return changeLast(steps, (step) => ({ ...step, wanted: { ...step.wanted, ...wanted } }));
+}
+
+export function addOptions(steps: Description, options: Options): Description {
+  return steps.map((step, index) => ({ ...step, options: [...step.options, shareOf(options, steps, index)] }));
+}
+
+/** Of options given to a whole pipeline, those that concern the stage at `index`. */
+export function shareOf(options: Options, steps: Description, index: number): Options {
+  if (steps.length === 1) return options;
+  const share = { ...options };
+  if (index > 0) {
+    delete share.stdin;
+    delete share.fileStdin;
+  }
+  if (index < steps.length - 1) {
+    delete share.fileStdout;
+    // The last stage shows it for them all.
+    if (share.userCommand !== undefined) share.userCommand = "";
+  }
+  if (index !== steps.findLastIndex((step) => step.body.type !== "filter")) delete share.expect;
+  return share;
+}
+
+export function join(left: Description, right: Description): Description {
+  if (left[left.length - 1].options.some((options) => options.fileStdout !== undefined)) {
+    throw new TypeError("A command with fileStdout cannot also be piped onwards. Put tee in the pipeline instead.");
+  }
+  if (right[0].options.some((options) => options.stdin !== undefined || options.fileStdin !== undefined)) {
+    throw new TypeError("A command that is piped into cannot also have stdin or fileStdin.");
+  }
+  return [...left, ...right];
+}
+
+function changeLast(steps: Description, change: (step: Step) => Step): Description {
+  return steps.with(-1, change(steps[steps.length - 1]));
+}
+
+const shellSyntax = /^(?:["']|(?:\|[|&]?|&&?|;|\d*[<>]{1,3}|&>>?|\d*[<>]&[\d-]*|\d*>>?\/dev\/null)$)/;
+
+function addWords(body: Body, part: string | readonly unknown[]): Body {
+  const words = typeof part === "string" ? part.split(/[ \t\n\r\f\v]+/).filter(Boolean) : Array.from(part);
+  for (const word of words) checkText(word, "An argument of a command");
+  const added = words as string[];
+  switch (body.type) {
+    case "words": {
+      const syntax = typeof part === "string" ? added.find((word) => shellSyntax.test(word)) : undefined;
+      return { type: "words", words: body.words.concat(added), syntax: body.syntax ?? syntax };
+    }
+    case "script":
+      if (typeof part === "string") refuseSyntax(added.find((word) => shellSyntax.test(word)));
+      return added.length === 0 ? body : { ...body, text: appendWords(body.text, added) };
+    case "filter":
+      throw new TypeError("Arguments cannot be added to a pipeline that ends in a line filter.");
+  }
+}
+
+export function refuseSyntax(word: string | undefined): void {
+  if (word === undefined) return;
+  const what = /^["']/.test(word) ? "A quote" : word;
+  throw new TypeError(
+    `${what} means nothing in a string of words, which is only split at whitespace. ` +
+      "For shell syntax write $`…`; for a literal argument put it in an array.",
+  );
+}

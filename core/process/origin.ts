@@ -1,0 +1,18 @@
+// Where a Command was made. An error that arises later is given that stack, since its own leads only into tcmake.
+
+export interface Origin {
+  stack?: string;
+}
+
+/** The frames above the call of `entrance`. V8 turns them into text only when they are read. */
+export function captureOrigin(entrance: (...args: never[]) => unknown): Origin {
+  const origin: Origin = {};
+  Error.captureStackTrace(origin, entrance);
+  return origin;
+}
+
+export function blame<E extends Error>(error: E, origin: Origin): E {
+  const frames = /\n.*/s.exec(origin.stack ?? "")?.[0];
+  if (frames) error.stack = `${error.name}: ${error.message}${frames}`;
+  return error;
+}

@@ -1,0 +1,98 @@
+// A container of podman or docker, with the host's folder mounted at its own path.
+import { basename, isAbsolute, resolve } from "node:path";
+import { addsToPath, findProgram } from "../environment.ts";
+import type { CommandHost } from "../host.ts";
+import type { ContainerOptions } from "../options.ts";
+import { argvOf, type Program } from "../plan.ts";
+import { quote, quoteArgument } from "../quote.ts";
+import { type Settings, settle } from "../settings.ts";
+import { programText } from "../sh/program-text.ts";
+import type { Place } from "./place.ts";
+
+// Its arguments: the container's name, a signal, the grace in seconds, then the runtime's command line.
+// A container's first process ignores the signals that it does not handle, so the wait may last the whole grace.
+const stopScript = `name=$1 signal=$2 grace=$3; shift 3
+if "$@" kill --signal "$signal" "$name"; then
+  (sleep "$grace"; "$@" kill "$name") & timer=$!
+  "$@" wait "$name"; kill "$timer"
+fi
+"$@" rm --force "$name"`;
+
+export function containerPlace({ image, runtime, options = [] }: ContainerOptions, host: CommandHost): Place {
+  const client = runtime ?? defaultRuntime(host);
+  const control = [client, ...engineOptions(options)];
+  const afterMount = (program: Program, settings: Settings, interactive: boolean): string[] => [
+    ...(interactive ? ["--tty"] : []),
+    "--entrypoint=",
+    ...userOption(settings),
+    ...(needsShellFor(settings) ? [] : Object.entries(settings.addEnv ?? {})).map((pair) => `--env=${pair.join("=")}`),
+    ...options,
+    image,
+    ...innerArgv(program, settings),
+  ];
+  const start = ["run", "--rm", "--interactive", "--stop-timeout=0"];
+  const startsIn = (settings: Settings): string => (needsShellFor(settings) ? "." : settings.cwd);
+  return {
+    client,
+    sharesProject: true,
+    image: { runtime: client, name: image, options: engineOptions(options) },
+    dispatch: (program, settings, { id, interactive }) => ({
+      argv: [
+        client,
+        ...start,
+        `--name=${id}`,
+        mountOption(host.cwd),
+        `--workdir=${resolve(host.cwd, startsIn(settings))}`,
+        ...afterMount(program, settings, interactive && process.stdin.isTTY),
+      ],
+      signal: (name) => [...control, "kill", "--signal", name, id],
+      stop: (name, graceSeconds) => ["/bin/sh", "-c", stopScript, "sh", id, name, String(graceSeconds), ...control],
+    }),
+    toShell(program, settings) {
+      const cwd = startsIn(settings);
+      const workdir = isAbsolute(cwd) ? quoteArgument(cwd) : `"$PWD"${cwd === "." ? "" : quoteArgument(`/${cwd}`)}`;
+      const rest = afterMount(program, settings, settings.interactive ?? false).map(quoteArgument);
+      return [quote(client), ...start, '--volume="$PWD:$PWD"', `--workdir=${workdir}`, ...rest].join(" ");
+    },
+    explain: (exit) =>
+      exit === 125 ? `${basename(client)} gives that status when it cannot start ${image}` : undefined,
+  };
+}
+
+function defaultRuntime(host: CommandHost): string {
+  const has = (name: string): boolean => findProgram(name, host.env().PATH, host.cwd)?.executable ?? false;
+  return has("podman") || !has("docker") ? "podman" : "docker";
+}
+
+/** podman accepts these after `run`, and needs them again to find the container or its image. */
+function engineOptions(options: readonly string[]): string[] {
+  const engine = /^--(root|runroot|runtime|storage-driver|storage-opt|tmpdir|cgroup-manager|events-backend)(=|$)/;
+  const found = options.flatMap((word, at) => {
+    const match = engine.exec(word);
+    return match ? options.slice(at, at + (match[2] ? 1 : 2)) : [];
+  });
+  // docker has a --runtime too, but only for `run`.
+  return found.some((word) => /^--(?!runtime)/.test(word)) ? found : [];
+}
+
+/** `--volume` cannot take a colon; `--mount` is a line of CSV. */
+function mountOption(folder: string): string {
+  if (!folder.includes(":")) return `--volume=${folder}:${folder}`;
+  const field = (key: string): string => `"${key}=${folder.replaceAll('"', '""')}"`;
+  return `--mount=type=bind,${field("source")},${field("target")}`;
+}
+
+function userOption({ uid, gid }: Settings): string[] {
+  if (uid === undefined && gid === undefined) return [];
+  return [`--user=${uid ?? 0}${gid === undefined ? "" : `:${gid}`}`];
+}
+
+/** The runtime can only add variables. Anything else takes sh and env in the image. */
+function needsShellFor(settings: Settings): boolean {
+  return settings.env !== undefined || settings.remEnv.length > 0 || addsToPath(settings);
+}
+
+function innerArgv(program: Program, settings: Settings): readonly string[] {
+  if (needsShellFor(settings)) return ["/bin/sh", "-c", programText(program, settings)];
+  return argvOf(program) ?? ["/bin/sh", "-c", `exec ${programText(program, settle([], []))}`];
+}

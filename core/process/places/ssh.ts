@@ -1,0 +1,49 @@
+// Another machine, reached through the system's ssh.
+import type { SshOptions } from "../options.ts";
+import { quoteCommand } from "../quote.ts";
+import { programText } from "../sh/program-text.ts";
+import type { Place } from "./place.ts";
+
+export function sshPlace({ host, user, options = [] }: SshOptions): Place {
+  const client = (script: string, interactive: boolean): string[] => [
+    "ssh",
+    ...(user === undefined ? [] : ["-l", user]),
+    // ssh keeps the first value that it is given, so the caller's options beat those below.
+    ...options,
+    ...(interactive ? ["-t"] : ["-T", "-o", "BatchMode=yes"]),
+    "--",
+    host,
+    `exec ${quoteCommand(["/bin/sh", "-c", script])}`,
+  ];
+  return {
+    client: "ssh",
+    sharesProject: false,
+    dispatch(program, settings, { id, interactive }) {
+      // The command outlives a client that is killed. But sshd makes this shell the leader of a process group, and
+      // with its number a second connection can signal them all.
+      const remember = `file="\${TMPDIR:-/tmp}/${id}"`;
+      const recall = `${remember}; read -r group <"$file" || exit 0`;
+      const run = [
+        `${remember}; (set -C; echo $$ >"$file")`,
+        // A trap, unlike an ignored signal, is not inherited. This shell stays to report the status.
+        "trap : HUP INT QUIT TERM USR1 USR2",
+        programText(program, settings),
+        'code=$?; rm -f "$file"; exit $code',
+      ];
+      const stop = (name: string, graceSeconds: number): string[] => [
+        recall,
+        `kill -s ${name} -- "-$group"; tenths=${graceSeconds * 10}`,
+        'while [ "$tenths" -gt 0 ] && kill -s 0 -- "-$group"; do',
+        "if sleep 0.1; then tenths=$((tenths - 1)); else sleep 1; tenths=$((tenths - 10)); fi; done",
+        'kill -s KILL -- "-$group"; rm -f "$file"',
+      ];
+      return {
+        argv: client(run.join("; "), interactive),
+        signal: (name) => client(`${recall}; kill -s ${name} -- "-$group"`, false),
+        stop: (name, graceSeconds) => client(stop(name, graceSeconds).join("\n"), false),
+      };
+    },
+    toShell: (program, settings) => quoteCommand(client(programText(program, settings), settings.interactive ?? false)),
+    explain: (exit) => (exit === 255 ? `ssh gives that status when it cannot reach or log in to ${host}` : undefined),
+  };
+}

@@ -1,0 +1,107 @@
+// One use of a Command: its stages with the options of the scope applied, and what follows for the whole of them.
+import { basename } from "node:path";
+import { type Body, type Description, type LineFilter, refuseSyntax, shareOf } from "./description.ts";
+import type { Options } from "./options.ts";
+import { quoteCommand } from "./quote.ts";
+import type { Wanted } from "./results.ts";
+import { type Settings, settle } from "./settings.ts";
+import type { Findings } from "./sh/findings.ts";
+import { lex } from "./sh/lexer.ts";
+
+export type Program =
+  { type: "words"; argv: readonly string[] } | { type: "script"; text: string; strict: boolean; findings: Findings };
+
+interface StageBase {
+  settings: Settings;
+  wanted: Wanted;
+  /** As shown to people; empty if a later stage's `userCommand` stands for this one too. */
+  line: string;
+}
+
+export interface ProcessStage extends StageBase {
+  type: "process";
+  program: Program;
+}
+
+export interface FilterStage extends StageBase {
+  type: "filter";
+  filter: LineFilter;
+}
+
+export type Stage = ProcessStage | FilterStage;
+
+export interface Plan {
+  stages: readonly Stage[];
+  processes: readonly ProcessStage[];
+  /** It decides what becomes of stdout, and what the result holds. */
+  last: Stage;
+  commandLine: string;
+  interactive: boolean;
+}
+
+export function makePlan(description: Description, defaults: readonly Options[]): Plan {
+  const stages = description.map(({ body, options, wanted }, index): Stage => {
+    const scoped = defaults.map((each) => shareOf(each, description, index));
+    const settings = settle(scoped, options);
+    if (body.type === "filter") {
+      const line = settings.userCommand ?? `<${body.filter.name || "filter"}>`;
+      return { type: "filter", filter: body.filter, settings, wanted, line };
+    }
+    const program = programOf(body, settings);
+    const line = settings.userCommand ?? (program.type === "words" ? quoteCommand(program.argv) : program.text.trim());
+    return { type: "process", program, settings, wanted, line };
+  });
+  const plan: Plan = {
+    stages,
+    processes: stages.filter((stage) => stage.type === "process"),
+    last: stages[stages.length - 1],
+    commandLine: stages.flatMap((stage) => stage.line || []).join(" | "),
+    interactive: stages.some((stage) => stage.settings.interactive),
+  };
+  for (const stage of plan.processes) refuseConflicts(stage.settings, plan);
+  return plan;
+}
+
+function programOf(body: Exclude<Body, { type: "filter" }>, settings: Settings): Program {
+  if (body.type === "script") return { ...body, findings: lex(body.text) };
+  if (!body.words[0]) throw new TypeError("This command names no program.");
+  if (settings.shell) {
+    const text = body.words.join(" ");
+    return { type: "script", text, strict: false, findings: lex(text) };
+  }
+  refuseSyntax(body.syntax);
+  return { type: "words", argv: body.words };
+}
+
+function refuseConflicts(settings: Settings, plan: Plan): void {
+  const refuse = (conflict: string): never => {
+    throw new TypeError(`${conflict}: ${plan.commandLine}`);
+  };
+  if (settings.ssh && settings.container) refuse("A command can have ssh or container, but not both");
+  if (settings.ssh && (settings.uid ?? settings.gid) !== undefined) refuse("With ssh, give ssh.user, not uid or gid");
+  if (isElsewhere(settings) && (settings.autoDeps || plan.last.wanted.trace)) {
+    refuse("autoDeps and FSATrace cannot see a command that runs over ssh or in a container");
+  }
+  if (plan.interactive && settings.idleTimeoutMs !== undefined) {
+    refuse("idleTimeoutMs cannot see what an interactive command prints");
+  }
+}
+
+export function isElsewhere(settings: Settings): boolean {
+  return settings.ssh !== undefined || settings.container !== undefined;
+}
+
+/** Its words, if it needs no shell. */
+export function argvOf(program: Program): readonly string[] | undefined {
+  return program.type === "words" ? program.argv : program.findings.argv;
+}
+
+export function programsOf(program: Program): string[] {
+  return program.type === "words" ? [program.argv[0]] : [...program.findings.programs];
+}
+
+export function labelOf({ stages, processes: [first], commandLine }: Plan): string {
+  const given = stages.findLast((stage) => stage.settings.traced !== undefined)?.settings.traced;
+  const name = first.settings.userCommand === undefined ? programsOf(first.program)[0] : undefined;
+  return given ?? basename(name ?? /[\w./+-]+/.exec(commandLine)?.[0] ?? "sh");
+}

@@ -1,0 +1,71 @@
+// What ends a command from outside: timeouts and abort signals.
+import type { Plan } from "../plan.ts";
+import { Failure } from "./job.ts";
+
+type Halt = (failure: Failure, signal?: NodeJS.Signals) => void;
+
+/** Node runs a longer timer at once. */
+const longestTimerMs = 2 ** 31 - 1;
+
+// One listener for each signal, however many commands share it: Node warns at the eleventh.
+const watchers = new WeakMap<AbortSignal, Set<() => void>>();
+
+function watchersOf(signal: AbortSignal): Set<() => void> {
+  let found = watchers.get(signal);
+  if (!found) {
+    const created = new Set<() => void>();
+    signal.addEventListener("abort", () => created.forEach((watcher) => void watcher()), { once: true });
+    watchers.set(signal, created);
+    found = created;
+  }
+  return found;
+}
+
+export class Deadlines {
+  readonly #cleanups: (() => void)[] = [];
+  #idle: NodeJS.Timeout | undefined;
+
+  /** Calls `halt` at once if a signal has been aborted already. `isWaiting` tells that the silence is the reader's doing. */
+  constructor(plan: Plan, hostSignal: AbortSignal | undefined, halt: Halt, isWaiting: () => boolean) {
+    for (const signal of new Set([hostSignal, ...plan.stages.flatMap((stage) => stage.settings.signals)])) {
+      if (signal) this.#watch(signal, halt);
+    }
+    const shortest = (option: "timeoutMs" | "idleTimeoutMs"): number =>
+      Math.min(...plan.stages.map((stage) => stage.settings[option] ?? Infinity));
+    const totalMs = shortest("timeoutMs");
+    const idleMs = shortest("idleTimeoutMs");
+    this.#timer(totalMs, () => halt(new Failure("timeout", `timed out after ${totalMs} ms`)));
+    this.#idle = this.#timer(idleMs, () => {
+      if (!isWaiting()) halt(new Failure("timeout", `timed out after printing nothing for ${idleMs} ms`));
+    });
+  }
+
+  noteActivity(): void {
+    this.#idle?.refresh();
+  }
+
+  cancel(): void {
+    this.#idle = undefined;
+    for (const cleanup of this.#cleanups.splice(0)) cleanup();
+  }
+
+  #timer(ms: number, expire: () => void): NodeJS.Timeout | undefined {
+    if (ms > longestTimerMs) return undefined;
+    const timer = setTimeout(expire, ms);
+    this.#cleanups.push(() => clearTimeout(timer));
+    return timer;
+  }
+
+  #watch(signal: AbortSignal, halt: Halt): void {
+    const cancel = (): void => {
+      const named: unknown = signal.reason?.signal;
+      const toSend = typeof named === "string" && named.startsWith("SIG") ? (named as NodeJS.Signals) : undefined;
+      halt(new Failure("cancelled", "cancelled", { cause: signal.reason }), toSend);
+    };
+    if (signal.aborted) cancel();
+    else {
+      const all = watchersOf(signal).add(cancel);
+      this.#cleanups.push(() => all.delete(cancel));
+    }
+  }
+}

@@ -1,0 +1,131 @@
+// Neighbouring processes of a pipeline, launched together so that their data passes over real pipes.
+import type { Receiver } from "../channel.ts";
+import { sharedLauncher } from "../launch/index.ts";
+import type { Ended, Launched, LaunchSpec, Sink, StreamName } from "../launcher.ts";
+import { graceMs } from "../limits.ts";
+import type { Prepared } from "./prepare.ts";
+import { RemoteControl } from "./remote-control.ts";
+
+export interface Outlet {
+  sink: Sink;
+  receive: Receiver;
+}
+
+export interface GroupSpec extends Pick<LaunchSpec, "stdin" | "interactive" | "trace"> {
+  members: readonly Prepared[];
+  stdout: Outlet;
+  /** One for each member. The outlet of stdout, given again here, merges the two streams. */
+  stderr: readonly Outlet[];
+  /** Told of each piece of output, and of each end of a wait for a slow reader. */
+  onActivity(): void;
+}
+
+export class Group {
+  readonly members: readonly Prepared[];
+  readonly launched: Launched;
+  readonly ended: Promise<Ended>;
+  /** Whether stdout was closed because nobody read it any more. */
+  cutOff = false;
+  readonly #spec: GroupSpec;
+  readonly #remotes: RemoteControl[];
+  readonly #waits: Record<StreamName, number> = { stdout: 0, stderr: 0 };
+  #stopping: Promise<unknown> | undefined;
+  #hasEnded = false;
+
+  constructor(spec: GroupSpec) {
+    const { members, stdout, stderr } = spec;
+    this.#spec = spec;
+    this.members = members;
+    this.#remotes = members.flatMap(({ elsewhere, spec }) =>
+      elsewhere ? new RemoteControl(elsewhere.dispatch, spec) : [],
+    );
+    try {
+      this.launched = sharedLauncher().launch({
+        processes: members.map((member, at) => ({
+          ...member.spec,
+          stderr: stderr[at] === stdout ? "stdout" : stderr[at].sink,
+        })),
+        stdin: spec.stdin,
+        stdout: stdout.sink,
+        interactive: spec.interactive,
+        trace: spec.trace,
+        onOutput: (index, stream, data) => this.#deliver(stream, stream === "stdout" ? stdout : stderr[index], data),
+      });
+    } catch (error) {
+      for (const remote of this.#remotes) remote.release();
+      throw error;
+    }
+    this.ended = this.launched.ended.finally(() => {
+      this.#hasEnded = true;
+      return this.#remotes.length > 0 ? this.#settleRemotes() : undefined;
+    });
+  }
+
+  /** Whether it is held up by a slow reader. */
+  get isWaiting(): boolean {
+    return this.#waits.stdout + this.#waits.stderr > 0;
+  }
+
+  get hasEnded(): boolean {
+    return this.#hasEnded;
+  }
+
+  signal(signal: NodeJS.Signals): void {
+    if (this.#hasEnded) return;
+    if (this.#remotes.length === 0) this.launched.kill(signal);
+    for (const remote of this.#remotes) void remote.signal(signal);
+  }
+
+  stop(signal: NodeJS.Signals): void {
+    if (this.#hasEnded) return;
+    // A reader that has stalled must not keep it from ending.
+    for (const stream of ["stdout", "stderr"] as const) if (this.#waits[stream] > 0) this.launched.resume(stream);
+    if (this.#remotes.length === 0) {
+      this.#stopping = Promise.resolve();
+      this.launched.stop(signal, graceMs);
+      return;
+    }
+    // The clients stay until the commands have been stopped, to pass on their last words.
+    this.#stopping = Promise.all(this.#remotes.map((remote) => remote.stop(signal))).then(async () => {
+      const lull = new Promise((resume) => setTimeout(resume, 500).unref());
+      await Promise.race([this.launched.ended.catch(() => {}), lull]);
+      if (this.#hasEnded) return;
+      this.launched.stop("SIGKILL", graceMs);
+      await this.launched.ended.catch(() => {});
+      // A client that was still connecting may have started its command since.
+      await Promise.all(this.#remotes.map((remote) => remote.stop("SIGKILL")));
+    });
+  }
+
+  async #settleRemotes(): Promise<void> {
+    await this.#stopping;
+    const endings = await this.launched.ended.then(
+      (ended) => ended.endings,
+      () => undefined,
+    );
+    // A client that someone else killed has left its command running.
+    const lost = !this.#stopping && (endings?.some((ending) => ending.type === "signal") ?? true);
+    if (lost) await Promise.all(this.#remotes.map((remote) => remote.stop("SIGTERM")));
+    for (const remote of this.#remotes) remote.release();
+  }
+
+  #deliver(stream: StreamName, outlet: Outlet, data: Buffer): void {
+    this.#spec.onActivity();
+    // While it is being stopped there is no back-pressure, so what a stalled reader cannot take is dropped.
+    if (this.#stopping && this.#waits[stream] > 16) return;
+    const room = outlet.receive(data);
+    if (!room) return;
+    if (this.#waits[stream]++ === 0 && !this.#stopping) this.launched.pause(stream);
+    const resume = (): void => {
+      if (--this.#waits[stream] === 0 && !this.#hasEnded) this.launched.resume(stream);
+      this.#spec.onActivity();
+    };
+    room.then(resume, () => {
+      if (stream === "stdout" && !this.cutOff) {
+        this.cutOff = true;
+        if (!this.#hasEnded) this.launched.closeStdout();
+      }
+      resume();
+    });
+  }
+}

@@ -1,0 +1,69 @@
+// From a stage to the process that runs it: the program itself, a shell, or the client of another place.
+import { resolve } from "node:path";
+import { type Environment, environmentOf, findProgram, inherits } from "../environment.ts";
+import type { CommandHost, RunContext } from "../host.ts";
+import type { ProcessSpec } from "../launcher.ts";
+import { placeOf } from "../places/index.ts";
+import type { Dispatch, Place } from "../places/place.ts";
+import { argvOf, type ProcessStage, type Program } from "../plan.ts";
+import { needsPipefail, shellArguments } from "../sh/program-text.ts";
+import { cannotRun } from "./start-failure.ts";
+
+export interface Prepared {
+  stage: ProcessStage;
+  spec: Omit<ProcessSpec, "stderr">;
+  /** Whether `spec` starts a shell for the stage's text. */
+  inShell: boolean;
+  elsewhere: { place: Place; dispatch: Dispatch } | undefined;
+}
+
+/** Throws a Failure if there is no program to start. */
+export function prepare(stage: ProcessStage, host: CommandHost, context: RunContext, interactive: boolean): Prepared {
+  const { program, settings } = stage;
+  const place = placeOf(settings, host) ?? context.place;
+  if (place) {
+    const dispatch = place.dispatch(program, settings, { id: `tcmake-${crypto.randomUUID()}`, interactive });
+    const spec = locate(dispatch.argv, host.cwd, host.env(), stage);
+    return { stage, spec, inShell: false, elsewhere: { place, dispatch } };
+  }
+  const cwd = settings.cwd === "." ? host.cwd : resolve(host.cwd, settings.cwd);
+  let env = environmentOf(settings, host.env(), host.cwd);
+  // A shell would set PWD; and an inherited one that names another folder misleads the programs that trust it.
+  if (program.type === "script" || (env.PWD !== undefined && inherits(settings, "PWD"))) env = withPwd(env, cwd);
+  const inShell = program.type === "script" && !canSkipShell(program, cwd, env);
+  const argv = inShell ? [...shellFor(program, host), ...shellArguments(program)] : (argvOf(program) as string[]);
+  const spec = { ...locate(argv, cwd, env, stage), uid: settings.uid, gid: settings.gid };
+  return { stage, spec, inShell, elsewhere: undefined };
+}
+
+/** A program that cannot be started is left to the shell, so that the outcome is the same with and without one. */
+function canSkipShell(program: Program, cwd: string, env: Environment): boolean {
+  const argv = argvOf(program);
+  return argv !== undefined && findProgram(argv[0], env.PATH, cwd)?.executable === true;
+}
+
+function locate(argv: readonly string[], cwd: string, env: Environment, stage: ProcessStage): Prepared["spec"] {
+  const found = findProgram(argv[0], env.PATH, cwd);
+  if (!found?.executable) throw cannotRun(stage, argv[0], cwd, found);
+  return { file: found.path, argv, cwd, env };
+}
+
+function shellFor(program: Program, host: CommandHost): string[] {
+  if (!needsPipefail(program)) return ["/bin/sh"];
+  // Asking sh whether it has pipefail would cost a process. Where there is no bash, sh is busybox or a BSD's, which do.
+  const bash = findProgram("bash", `/bin:/usr/bin:${host.env().PATH ?? ""}`, "/");
+  return bash?.executable ? [bash.path, "--posix"] : ["/bin/sh"];
+}
+
+// Giving the launcher the same object each time lets it encode the environment once.
+const lastWithPwd = new WeakMap<Environment, Environment>();
+
+function withPwd(env: Environment, cwd: string): Environment {
+  if (env.PWD === cwd) return env;
+  let changed = lastWithPwd.get(env);
+  if (changed?.PWD !== cwd) {
+    changed = { ...env, PWD: cwd };
+    lastWithPwd.set(env, changed);
+  }
+  return changed;
+}
