@@ -10,7 +10,6 @@ export class Pool implements Launcher {
   /** Launches made while connecting. */
   #waiting: Run[] = [];
 
-  /** `connect` must not reject. */
   constructor(connect: () => Promise<Backend>) {
     this.#connect = connect;
   }
@@ -31,8 +30,12 @@ export class Pool implements Launcher {
   }
 
   async #startWaiting(): Promise<void> {
-    const backend = await this.#connect();
-    this.#backend = backend;
-    for (const run of this.#waiting.splice(0)) run.startOn(backend);
+    try {
+      const backend = await this.#connect();
+      this.#backend = backend;
+      for (const run of this.#waiting.splice(0)) run.startOn(backend);
+    } catch (error) {
+      for (const run of this.#waiting.splice(0)) run.refuse(error);
+    }
   }
 }

@@ -2,6 +2,7 @@
 import { Writable } from "node:stream";
 import type { Ended, Launched, LaunchSpec, StreamName } from "../launcher.ts";
 import { type Backend, type Controls, NO_CONTROLS } from "./backend.ts";
+import { checkSignal, checkSpec } from "./check-spec.ts";
 
 interface Gate {
   state: "open" | "paused" | "closed";
@@ -41,6 +42,7 @@ export class Run implements Launched {
 
   startOn(backend: Backend): void {
     try {
+      checkSpec(this.#spec);
       this.#attach(
         backend.start(this.#spec, {
           started: this.#setPid,
@@ -53,9 +55,14 @@ export class Run implements Launched {
         }),
       );
     } catch (error) {
-      this.#attach(NO_CONTROLS);
-      this.#fail(error);
+      this.refuse(error);
     }
+  }
+
+  /** In place of `startOn`. */
+  refuse(error: unknown): void {
+    this.#attach(NO_CONTROLS);
+    this.#fail(error);
   }
 
   pause(stream: StreamName): void {
@@ -82,10 +89,12 @@ export class Run implements Launched {
   }
 
   kill(signal: NodeJS.Signals): void {
+    checkSignal(signal);
     this.#tell((controls) => controls.kill(signal));
   }
 
   stop(signal: NodeJS.Signals, graceMs: number): void {
+    checkSignal(signal);
     this.#stopped = true;
     this.#tell((controls) => controls.stop(signal, graceMs));
     this.#settle();

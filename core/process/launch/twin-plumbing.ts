@@ -1,5 +1,5 @@
 // The descriptors of one launch on the twin: files, the pipes between its processes, and the pipes to and from tcmake.
-import { closeSync, fchownSync, openSync, readSync } from "node:fs";
+import { closeSync, constants, fchownSync, openSync, readSync } from "node:fs";
 import { Socket, type SocketConstructorOpts } from "node:net";
 import type { Ending, LaunchSpec, Sink, StreamName } from "../launcher.ts";
 import type { Reports } from "./backend.ts";
@@ -15,6 +15,9 @@ interface Reader {
   socket: Socket;
 }
 
+const { O_RDONLY, O_WRONLY, O_CREAT, O_APPEND, O_TRUNC } = constants;
+/** Waiting for the far end of a FIFO would hold up all of tcmake. */
+const AT_ONCE = constants.O_NONBLOCK | constants.O_NOCTTY;
 /** The most that a pipe can be made to hold without privileges. */
 const PIPE_CAPACITY = 1 << 20;
 const scratch = Buffer.allocUnsafe(1 << 16);
@@ -105,7 +108,7 @@ export class Plumbing {
     }
     if (source === "empty") return "ignore";
     if (source === "inherit") return 0;
-    if (source !== "stream") return this.#give(openSync(source.file, "r"));
+    if (source !== "stream") return this.#give(openSync(source.file, O_RDONLY | AT_ONCE));
     const { read, write } = this.#pipeFor(index);
     this.#writer = new Socket({ fd: write, readable: false }).on("error", () => {});
     return this.#give(read);
@@ -119,7 +122,8 @@ export class Plumbing {
 
   #openSink(sink: Sink, index: number, stream: StreamName): number {
     if (sink === "inherit") return stream === "stdout" ? 1 : 2;
-    if (sink !== "stream") return this.#give(openSync(sink.file, sink.append ? "a" : "w"));
+    if (sink !== "stream")
+      return this.#give(openSync(sink.file, O_WRONLY | O_CREAT | AT_ONCE | (sink.append ? O_APPEND : O_TRUNC)));
     const { read, write } = this.#pipeFor(index);
     // With `onread` the socket buffers nothing, so `finish` can read on from the descriptor.
     const callback = (size: number): void => this.#output(index, stream, Buffer.from(scratch.subarray(0, size)));

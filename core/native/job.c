@@ -1,0 +1,105 @@
+// The life of a job once it has been launched.
+#include "job.h"
+#include <sys/ioctl.h>
+#include <sys/wait.h>
+
+Job *jobs;
+
+Job *find_job(uint32_t id) {
+  Job *job = jobs;
+  while (job && job->id != id) job = job->next;
+  return job;
+}
+
+Job *add_job(uint32_t id, size_t stages) {
+  Job *job = allocate(1, sizeof *job);
+  *job = (Job){.next = jobs, .id = id, .count = stages, .stages = allocate(stages, sizeof(Stage)), .input = -1};
+  job->began_us = job->ended_us = now_us();
+  for (size_t i = 0; i < stages; i++)
+    for (int stream = 0; stream < STREAMS; stream++) job->stages[i].outputs[stream] = -1;
+  return jobs = job;
+}
+
+size_t forward_output(Job *job, size_t index, enum Stream stream, size_t limit) {
+  static char data[MAX_OUTPUT];
+  int *fd = &job->stages[index].outputs[stream];
+  ssize_t size = read(*fd, data, limit < sizeof data ? limit : sizeof data);
+  if (size > 0) reply((Header){size, job->id, OUTPUT, stream, index}, data);
+  else if (size == 0 || errno != EAGAIN) close_fd(fd);
+  return size > 0 ? size : 0;
+}
+
+void feed_input(Job *job) {
+  ssize_t size = write(job->input, job->unwritten.bytes, job->unwritten.size);
+  if (size < 0 && errno == EAGAIN) return;
+  if (size < 0) close_fd(&job->input);
+  drop_front(&job->unwritten, size < 0 ? job->unwritten.size : (size_t)size);
+  if (job->unwritten.size == 0) reply_numbers(INPUT_TAKEN, job->id, NULL, 0);
+}
+
+static void note_ending(pid_t pid, int status) {
+  for (Job *job = jobs; job; job = job->next)
+    for (Stage *stage = job->stages; stage < job->stages + job->count; stage++) {
+      if (stage->process.child != pid) continue;
+      stage->process.child = 0;
+      stage->process.ending =
+          WIFEXITED(status) ? (Ending){EXITED, WEXITSTATUS(status)} : (Ending){SIGNALLED, WTERMSIG(status)};
+      job->ended_us = now_us();
+    }
+}
+
+void reap_children(void) {
+  int status;
+  for (pid_t pid; (pid = waitpid(-1, &status, WNOHANG)) > 0;) note_ending(pid, status);
+}
+
+static bool is_over(const Job *job) {
+  for (size_t i = 0; i < job->count; i++)
+    if (job->stages[i].process.child) return false;
+  return !job->stopping;
+}
+
+/** Takes what the pipe holds now. Its end may never come, if a descendant keeps it open. */
+static void drain(Job *job, size_t index, enum Stream stream) {
+  int fd = job->stages[index].outputs[stream], left;
+  if (fd < 0 || ioctl(fd, FIONREAD, &left) != 0) return;
+  for (size_t size; left > 0 && (size = forward_output(job, index, stream, left)) > 0;) left -= size;
+}
+
+static void report_end(Job *job) {
+  int64_t *numbers = allocate(1 + 2 * job->count, sizeof *numbers);
+  numbers[0] = job->ended_us - job->began_us;
+  for (size_t i = 0; i < job->count; i++) {
+    for (int stream = 0; stream < STREAMS; stream++) drain(job, i, stream);
+    numbers[1 + 2 * i] = job->stages[i].process.ending.type;
+    numbers[2 + 2 * i] = job->stages[i].process.ending.value;
+  }
+  reply_numbers(ENDED, job->id, numbers, 1 + 2 * job->count);
+  free(numbers);
+}
+
+static void remove_job(Job **link) {
+  Job *job = *link;
+  *link = job->next;
+  for (size_t i = 0; i < job->count; i++)
+    for (int stream = 0; stream < STREAMS; stream++) close_fd(&job->stages[i].outputs[stream]);
+  close_fd(&job->input);
+  release(&job->unwritten);
+  free(job->stages);
+  free(job);
+}
+
+void finish_jobs(void) {
+  for (Job **link = &jobs; *link;) {
+    if (!is_over(*link)) {
+      link = &(*link)->next;
+      continue;
+    }
+    if ((*link)->count > 0) report_end(*link);
+    remove_job(link);
+  }
+}
+
+void forget_jobs(void) {
+  while (jobs) remove_job(&jobs);
+}

@@ -1,0 +1,40 @@
+// A job is one launch: a pipeline of processes, and the worker's ends of their pipes.
+#pragma once
+#include "spawn.h"
+
+typedef struct {
+  Process process;
+  /** By `enum Stream`; -1 where there is none. */
+  int outputs[STREAMS];
+} Stage;
+
+typedef struct Job {
+  struct Job *next;
+  uint32_t id;
+  bool interactive, paused[STREAMS];
+  /** A job that is stopped after it has ended has no stages: only what they left behind. */
+  size_t count;
+  Stage *stages;
+  int64_t began_us, ended_us;
+  int input;
+  /** Input that the pipe has not taken yet. */
+  Buffer unwritten;
+  /** It does not end until all its descendants have. */
+  bool stopping;
+  int64_t kill_at_us;
+} Job;
+
+extern Job *jobs;
+
+Job *find_job(uint32_t id);
+Job *add_job(uint32_t id, size_t stages);
+void launch(uint32_t id, const LaunchSpec *spec);
+
+/** Passes on one read of at most `limit` bytes, and says how many there were. */
+size_t forward_output(Job *job, size_t index, enum Stream stream, size_t limit);
+void feed_input(Job *job);
+
+void reap_children(void);
+/** Reports and forgets the jobs that are over. */
+void finish_jobs(void);
+void forget_jobs(void);

@@ -1,0 +1,129 @@
+// The protocol between tcmake and the worker, over a socket that is the worker's descriptor 3. protocol.h is its other half.
+//
+// A frame is a header of 12 bytes, little-endian, and a payload:
+//   u32 size of the payload, u32 job, u8 type, u8 stream, u16 index of the process in its pipeline
+// The payload of `input` and `output` is raw bytes. Any other is a series of NUL-terminated fields, numbers in decimal.
+import { constants } from "node:os";
+import type { Ending, LaunchSpec, Sink, Source } from "../process/launcher.ts";
+
+export const PROTOCOL_VERSION = 1;
+export const HEADER_SIZE = 12;
+/** Far more than Linux allows for arguments and environment. */
+export const MAX_REQUEST = 1 << 26;
+const MAX_REPLY = 1 << 20;
+
+export const REQUEST = {
+  /** See `launchFields`. Answered by `started`, any `output`, and `ended`. */
+  launch: 1,
+  /** Answered by `inputTaken`, before which no more is sent. */
+  input: 2,
+  endInput: 3,
+  pause: 4,
+  resume: 5,
+  closeStdout: 6,
+  /** Signal. */
+  signal: 7,
+  /** Signal. */
+  signalAll: 8,
+  /** Signal, grace in milliseconds. Answered by `gone`. */
+  stop: 9,
+  /** tcmake is exiting of its own accord. */
+  farewell: 10,
+} as const;
+
+export const REPLY = {
+  /** Protocol version, and the errno that prevents tracing or 0. Always the first frame. */
+  hello: 1,
+  /** For each process its id, or 0. */
+  started: 2,
+  output: 3,
+  inputTaken: 4,
+  /** Microseconds taken, then for each process the two numbers of `decodeEnding`. */
+  ended: 5,
+  gone: 6,
+  /** The type of a malformed request. The worker then exits. */
+  refused: 7,
+} as const;
+
+export const STREAMS = ["stdout", "stderr", "trace"] as const;
+const STEPS = ["cwd", "stdin", "stdout", "stderr", "user", "exec"] as const;
+const ENDPOINT = { empty: 0, inherit: 1, stream: 2, read: 3, write: 4, append: 5, stdout: 6 } as const;
+
+export type Field = string | number;
+
+export interface Frame {
+  type: number;
+  job: number;
+  stream: number;
+  index: number;
+  payload: Buffer;
+}
+
+export function encodeFrame(type: number, job: number, content: readonly Field[] | Buffer = [], stream = 0): Buffer {
+  const payload = Buffer.isBuffer(content) ? content : content.length > 0 ? `${content.join("\0")}\0` : "";
+  const size = Buffer.byteLength(payload);
+  const frame = Buffer.allocUnsafe(HEADER_SIZE + size);
+  frame.writeUInt32LE(size, 0);
+  frame.writeUInt32LE(job, 4);
+  frame.writeUInt32LE(type | (stream << 8), 8);
+  if (typeof payload === "string") frame.write(payload, HEADER_SIZE);
+  else payload.copy(frame, HEADER_SIZE);
+  return frame;
+}
+
+export function launchFields({ interactive, trace, stdin, stdout, processes }: LaunchSpec): Field[] {
+  let fields: Field[] = [+interactive, +trace, ...endpoint(stdin), ...endpoint(stdout), processes.length];
+  for (const { file, cwd, stderr, uid = -1, gid = -1, argv, env } of processes) {
+    const variables = Object.keys(env).map((name) => `${name}=${env[name]}`);
+    fields = fields.concat(file, cwd, endpoint(stderr), uid, gid, argv.length, argv, variables.length, variables);
+  }
+  return fields;
+}
+
+function endpoint(end: Source | Sink | "stdout"): Field[] {
+  if (typeof end === "string") return [ENDPOINT[end], ""];
+  return ["append" in end ? ENDPOINT[end.append ? "append" : "write"] : ENDPOINT.read, end.file];
+}
+
+export function signalNumber(signal: NodeJS.Signals): number {
+  return constants.signals[signal];
+}
+
+export function errorName(errno: number): string {
+  return Object.entries(constants.errno).find(([, value]) => value === errno)?.[0] ?? `errno ${errno}`;
+}
+
+/** The last type says that the tracer could not be set up. */
+export function decodeEnding(type: number, value: number): Ending | { type: "untraced"; code: string } {
+  if (type === 0) return { type: "exit", code: value };
+  if (type === 1) return { type: "signal", signal: value };
+  if (type - 2 < STEPS.length) return { type: "unstarted", step: STEPS[type - 2], code: errorName(value) };
+  if (type - 2 === STEPS.length) return { type: "untraced", code: errorName(value) };
+  throw new Error(`an ending of type ${type}`);
+}
+
+/** Throws unless the payload is `count` whole numbers. */
+export function decodeNumbers(payload: Buffer, count: number): number[] {
+  const fields = payload.toString("latin1").split("\0");
+  if (fields.pop() !== "" || fields.length !== count || !fields.every((field) => /^\d{1,15}$/.test(field)))
+    throw new Error(`something other than ${count} numbers`);
+  return fields.map(Number);
+}
+
+/** Cuts a stream of bytes into frames. */
+export class FrameReader {
+  #rest: Buffer = Buffer.alloc(0);
+
+  *read(chunk: Buffer): Generator<Frame> {
+    this.#rest = this.#rest.length > 0 ? Buffer.concat([this.#rest, chunk]) : chunk;
+    while (this.#rest.length >= HEADER_SIZE) {
+      const bytes = this.#rest;
+      const end = HEADER_SIZE + bytes.readUInt32LE(0);
+      if (end > MAX_REPLY) throw new Error(`a frame of ${end} bytes`);
+      if (end > bytes.length) return;
+      this.#rest = bytes.subarray(end);
+      const payload = bytes.subarray(HEADER_SIZE, end);
+      yield { job: bytes.readUInt32LE(4), type: bytes[8], stream: bytes[9], index: bytes.readUInt16LE(10), payload };
+    }
+  }
+}

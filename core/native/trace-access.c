@@ -1,0 +1,148 @@
+// What a system call means for the files. Most calls only look, and cost one stop: the tracer finds out for itself
+// whether the path exists, while the tracee runs on. That is sound because any call by which the tracee could change
+// the answer waits for the tracer. A call that changes files stops a second time, for its result.
+#include "trace.h"
+#include <elf.h>
+#include <sys/ptrace.h>
+#include <sys/stat.h>
+
+enum { EXCHANGE = 2, MAX_INTERPRETERS = 5, SCRIPT_HEAD = 256 };
+
+struct Change {
+  const Call *call;
+  uint64_t flags;
+  bool has_path, has_second;
+  Path path, second;
+};
+
+static bool get_path(pid_t tid, const Call *call, const uint64_t *arguments, bool second, Path *path) {
+  int folder = second ? call->second_folder : call->folder, place = second ? call->second_path : call->path;
+  char name[PATH_MAX];
+  if ((folder == NONE && place == NONE) || !read_name(tid, place == NONE ? 0 : arguments[place], name)) return false;
+  // Asking about an open descriptor tells nothing that opening it did not.
+  if (!*name && (folder == NONE || call->action == STAT || call->action == LSTAT || call->action == OPEN)) return false;
+  return absolute_path(tid, folder == NONE ? AT_FDCWD : (int)arguments[folder], name, path);
+}
+
+/** Returns the file's type, or 0 if it is not there. */
+static mode_t log_lookup(enum Record kind, const char *path, bool follow) {
+  struct stat status;
+  bool seen = (follow ? stat(path, &status) : lstat(path, &status)) == 0;
+  bool found = seen || (errno != ENOENT && errno != ENOTDIR);
+  log_record(kind == READ && seen && S_ISDIR(status.st_mode) ? QUERY : kind, found, path, "");
+  return seen ? status.st_mode & S_IFMT : 0;
+}
+
+/** The program after "#!", or an ELF file's loader. The kernel opens these with no call of the tracee's. */
+static bool read_interpreter(int fd, char name[PATH_MAX]) {
+  union {
+    char text[SCRIPT_HEAD + 1];
+    Elf64_Ehdr elf;
+  } head = {{0}};
+  if (read(fd, head.text, SCRIPT_HEAD) < 2) return false;
+  if (memcmp(head.text, "#!", 2) == 0) {
+    const char *start = head.text + 2 + strspn(head.text + 2, " \t");
+    return sprintf(name, "%.*s", (int)strcspn(start, " \t\n"), start) > 0;
+  }
+  if (memcmp(head.text, ELFMAG, SELFMAG) != 0 || head.elf.e_ident[EI_CLASS] != ELFCLASS64) return false;
+  Elf64_Phdr part;
+  for (int i = 0; i < head.elf.e_phnum; i++) {
+    if (pread(fd, &part, sizeof part, head.elf.e_phoff + i * sizeof part) != sizeof part) break;
+    if (part.p_type != PT_INTERP || part.p_filesz < 2 || part.p_filesz > PATH_MAX) continue;
+    return pread(fd, name, part.p_filesz, part.p_offset) == (ssize_t)part.p_filesz && !name[part.p_filesz - 1];
+  }
+  return false;
+}
+
+static void log_program(pid_t tid, Path *path) {
+  for (int depth = 0; depth <= MAX_INTERPRETERS && log_lookup(READ, path->text, true) == S_IFREG; depth++) {
+    char name[PATH_MAX];
+    int fd = open(path->text, O_RDONLY | O_NONBLOCK);
+    bool interpreted = fd >= 0 && read_interpreter(fd, name);
+    close_fd(&fd);
+    if (!interpreted || !absolute_path(tid, AT_FDCWD, name, path)) return;
+  }
+}
+
+/** Logs what an open learns from the file as it was, and says whether it can also change it. */
+static bool opens_for_writing(const char *path, uint64_t flags) {
+  if (flags & O_PATH || (flags & O_TMPFILE) == O_TMPFILE) return false;
+  bool creates = flags & O_CREAT, writes = (flags & O_ACCMODE) != O_RDONLY || flags & O_TRUNC;
+  if (!creates && !writes) return false;
+  bool exists = access(path, F_OK) == 0;
+  if (!writes && exists && !(flags & O_EXCL)) return false;
+  bool keeps_content = !(flags & O_TRUNC) && !(creates && flags & O_EXCL);
+  if ((flags & O_ACCMODE) == O_RDWR && keeps_content && (exists || !creates)) log_lookup(READ, path, true);
+  return true;
+}
+
+static void resume(pid_t tid) {
+  ptrace(PTRACE_CONT, tid, 0, 0);
+}
+
+Change *enter_call(pid_t tid, const Call *call, const uint64_t *arguments) {
+  static Change change;
+  const char *path = change.path.text;
+  change.call = call;
+  change.flags = call->flags == NONE ? 0 : arguments[call->flags];
+  change.has_path = get_path(tid, call, arguments, false, &change.path);
+  change.has_second = get_path(tid, call, arguments, true, &change.second);
+  // The flags of openat2 are the first field of a structure.
+  if (call->action == OPEN_HOW && !read_memory(tid, change.flags, &change.flags, sizeof change.flags))
+    change.has_path = false;
+  if (!change.has_path && !change.has_second && call->action != HIDE) {
+    resume(tid);
+    return NULL;
+  }
+  switch (call->action) {
+    case OPEN:
+    case OPEN_HOW:
+      if (opens_for_writing(path, change.flags)) break;
+      resume(tid);
+      log_lookup(change.flags & (O_PATH | O_DIRECTORY) ? QUERY : READ, path, !(change.flags & O_NOFOLLOW));
+      return NULL;
+    case STAT:
+    case LSTAT:
+      resume(tid);
+      log_lookup(QUERY, path, call->action == STAT && !(change.flags & AT_SYMLINK_NOFOLLOW));
+      return NULL;
+    case READ_FOLDER:
+      resume(tid);
+      log_record(LIST, true, path, "");
+      return NULL;
+    case EXECUTE:
+      log_program(tid, &change.path);
+      resume(tid);
+      return NULL;
+    case LINK:
+      if (change.has_path) log_lookup(READ, path, false);
+      break;
+    default: break;
+  }
+  return memcpy(allocate(1, sizeof change), &change, sizeof change);
+}
+
+static void log_change(const Change *change) {
+  const char *path = change->path.text, *second = change->second.text;
+  char reason[64];
+  switch (change->call->action) {
+    case REMOVE: return log_record(DELETE, true, path, "");
+    case MODIFY: return log_record(TOUCH, true, path, "");
+    case LINK: return log_record(WRITE, true, second, "");
+    case RENAME:
+      log_record(MOVE, true, second, path);
+      if (change->flags & EXCHANGE) log_record(MOVE, true, path, second);
+      return;
+    case HIDE:
+      snprintf(reason, sizeof reason, "a process called %s", change->call->name);
+      return log_gap(reason);
+    default: return log_record(WRITE, true, path, "");
+  }
+}
+
+void finish_change(Change *change, bool succeeded) {
+  Action action = change->call->action;
+  bool named = action == LINK ? change->has_second : action != RENAME || (change->has_path && change->has_second);
+  if (succeeded && named) log_change(change);
+  free(change);
+}

@@ -1,0 +1,45 @@
+// Reads the tracer's log. A record is a letter for its kind, "+" if the path was found or "-" if not, and two
+// NUL-terminated strings: the path, and for a move the old path. "!" gives a reason why the trace may be incomplete,
+// and "." ends a log that was written in full.
+import { isUtf8 } from "node:buffer";
+import type { FileAccess } from "../process/launcher.ts";
+
+const LOOKUPS: Record<string, "read" | "query" | "list" | undefined> = { r: "read", q: "query", l: "list" };
+const CHANGES: Record<string, "write" | "delete" | "touch" | undefined> = { w: "write", d: "delete", t: "touch" };
+const REMEDY = "Run it without tracing, and declare what it reads with need()";
+
+/** The distinct accesses in the logs of a pipeline's processes. Throws rather than give a list that may be short. */
+export function readTraceLogs(logs: readonly Buffer[]): FileAccess[] {
+  const accesses = new Map<string, FileAccess>();
+  for (const log of logs) {
+    const fields = log.toString().split("\0");
+    if (fields.splice(-3).join() !== ".+,," || fields.length % 2 !== 0) throw incomplete("its tracer was cut short");
+    if (!isUtf8(log)) throw notText(fields);
+    for (let i = 0; i < fields.length; i += 2)
+      accesses.set(`${fields[i]}\0${fields[i + 1]}`, readRecord(fields[i], fields[i + 1]));
+  }
+  return [...accesses.values()];
+}
+
+function readRecord(head: string, from: string): FileAccess {
+  const path = head.slice(2);
+  if (head[0] === "!") throw incomplete(path);
+  if (path.startsWith("/")) {
+    const lookup = LOOKUPS[head[0]];
+    const change = CHANGES[head[0]];
+    if (lookup) return { kind: lookup, path, found: head[1] === "+" };
+    if (change) return { kind: change, path };
+    if (head[0] === "m" && from.startsWith("/")) return { kind: "move", path, from };
+  }
+  throw incomplete("its log is damaged");
+}
+
+export function incomplete(reason: string): Error {
+  return new Error(`the trace of the command may be incomplete: ${reason}. ${REMEDY}`);
+}
+
+function notText(fields: readonly string[]): Error {
+  const field = fields.find((text) => text.includes("\ufffd")) ?? "";
+  const path = field.slice(field.indexOf("/"));
+  return new Error(`the traced command used ${path}, a name that is not valid UTF-8. Rename it, or do not trace it`);
+}

@@ -1,0 +1,133 @@
+// Follows a traced command's threads and descendants from stop to stop.
+#include "trace.h"
+#include <signal.h>
+#include <sys/ptrace.h>
+#include <sys/wait.h>
+
+/** `struct ptrace_syscall_info` of Linux 5.3, which C libraries name in different ways or not at all. */
+typedef struct {
+  uint8_t op, padding[3];
+  uint32_t arch;
+  uint64_t instruction_pointer, stack_pointer;
+  union {
+    struct {
+      uint64_t number, arguments[6];
+    } entry;
+    struct {
+      int64_t value;
+      uint8_t is_error;
+    } exit;
+  };
+} CallInfo;
+
+#define GET_SYSCALL_INFO 0x420e
+enum { CALL_EXIT = SIGTRAP | 0x80 };
+
+typedef struct Tracee {
+  struct Tracee *next;
+  pid_t tid;
+  /** The call whose result is awaited. */
+  Change *change;
+} Tracee;
+
+static Tracee *tracees;
+
+static Tracee **link_to(pid_t tid) {
+  Tracee **link = &tracees;
+  while (*link && (*link)->tid != tid) link = &(*link)->next;
+  return link;
+}
+
+static Tracee *remember(pid_t tid) {
+  Tracee **link = link_to(tid);
+  if (!*link) *link = allocate(1, sizeof **link);
+  (*link)->tid = tid;
+  return *link;
+}
+
+static void forget(pid_t tid) {
+  Tracee **link = link_to(tid), *tracee = *link;
+  if (!tracee) return;
+  // It was killed in the middle of a call, which may well have had its effect.
+  if (tracee->change) finish_change(tracee->change, true);
+  *link = tracee->next;
+  free(tracee);
+}
+
+static bool get_call(pid_t tid, CallInfo *info) {
+  if (ptrace(GET_SYSCALL_INFO, tid, sizeof *info, info) > 0) return true;
+  if (errno != ESRCH) log_gap("the kernel does not describe system calls");
+  return false;
+}
+
+static void on_call(Tracee *tracee) {
+  CallInfo info;
+  bool known = get_call(tracee->tid, &info);
+  if (known && is_foreign(info.arch, info.entry.number)) log_gap("a process made 32-bit system calls");
+  const Call *call = known ? find_call(info.arch, info.entry.number) : NULL;
+  if (!call) ptrace(PTRACE_CONT, tracee->tid, 0, 0);
+  else if ((tracee->change = enter_call(tracee->tid, call, info.entry.arguments)))
+    ptrace(PTRACE_SYSCALL, tracee->tid, 0, 0);
+}
+
+static void on_result(Tracee *tracee) {
+  CallInfo info;
+  bool failed = get_call(tracee->tid, &info) && info.exit.is_error;
+  ptrace(PTRACE_CONT, tracee->tid, 0, 0);
+  if (tracee->change) finish_change(tracee->change, !failed);
+  tracee->change = NULL;
+}
+
+/** A thread that executes a program takes over the id of its process's first thread. */
+static void on_exec(pid_t tid) {
+  unsigned long former;
+  if (ptrace(PTRACE_GETEVENTMSG, tid, 0, &former) == 0) forget(former);
+  forget(tid);
+  remember(tid);
+}
+
+static void on_stop(Tracee *tracee, int status) {
+  pid_t tid = tracee->tid;
+  int event = status >> 16, signal = WSTOPSIG(status);
+  if (event == PTRACE_EVENT_SECCOMP) return on_call(tracee);
+  if (signal == CALL_EXIT) return on_result(tracee);
+  if (event == PTRACE_EVENT_EXEC) on_exec(tid);
+  // A suspended process has to stay so until SIGCONT.
+  if (event == PTRACE_EVENT_STOP && signal != SIGTRAP) ptrace(PTRACE_LISTEN, tid, 0, 0);
+  else ptrace(PTRACE_CONT, tid, 0, (long)(event ? 0 : signal));
+}
+
+bool seize(pid_t pid) {
+  const long options = PTRACE_O_TRACESECCOMP | PTRACE_O_TRACESYSGOOD | PTRACE_O_TRACEFORK | PTRACE_O_TRACEVFORK |
+                       PTRACE_O_TRACECLONE | PTRACE_O_TRACEEXEC | PTRACE_O_EXITKILL;
+  return ptrace(PTRACE_SEIZE, pid, 0, options) == 0;
+}
+
+bool can_describe_calls(pid_t stopped) {
+  return ptrace(GET_SYSCALL_INFO, stopped, sizeof(CallInfo), &(CallInfo){0}) > 0;
+}
+
+static bool asked_to_wait(void) {
+  sigset_t pending;
+  return sigpending(&pending) == 0 && sigismember(&pending, WAIT_SIGNAL);
+}
+
+int follow(pid_t command) {
+  int status, command_status = 0;
+  bool killing = false;
+  for (pid_t tid; (tid = waitpid(-1, &status, __WALL)) > 0;) {
+    if (WIFSTOPPED(status)) {
+      if (killing) kill(tid, SIGKILL);
+      on_stop(remember(tid), status);
+      continue;
+    }
+    forget(tid);
+    if (tid != command) continue;
+    command = 0;
+    command_status = status;
+    // Without its tracer, each file call of a filtered process would fail.
+    killing = !asked_to_wait();
+    for (Tracee *tracee = tracees; killing && tracee; tracee = tracee->next) kill(tracee->tid, SIGKILL);
+  }
+  return command_status;
+}

@@ -1,0 +1,146 @@
+// One launch in the worker, as its client sees it: requests out, replies in.
+import type { Controls, Reports } from "../process/launch/backend.ts";
+import type { Ended, Ending, LaunchSpec, StreamName } from "../process/launcher.ts";
+import {
+  decodeEnding,
+  decodeNumbers,
+  encodeFrame,
+  type Field,
+  type Frame,
+  REPLY,
+  REQUEST,
+  STREAMS,
+  signalNumber,
+} from "./protocol.ts";
+import { readTraceLogs } from "./trace-log.ts";
+
+const INPUT_PIECE = 1 << 18;
+const LONGEST_GRACE_MS = 2 ** 31 - 1;
+
+export class WorkerJob implements Controls {
+  readonly #id: number;
+  readonly #spec: LaunchSpec;
+  readonly #reports: Reports;
+  readonly #send: (frame: Buffer) => void;
+  readonly #logs: Buffer[][];
+  #pids: number[] = [];
+  #input: { rest: Buffer; done: () => void } | undefined;
+  /** Kept while a stop that crossed it on the way is still at work. */
+  #outcome: Ended | Error | undefined;
+  #stopping = false;
+  #over = false;
+
+  constructor(id: number, spec: LaunchSpec, reports: Reports, send: (frame: Buffer) => void) {
+    this.#id = id;
+    this.#spec = spec;
+    this.#reports = reports;
+    this.#send = send;
+    this.#logs = spec.processes.map(() => []);
+  }
+
+  get over(): boolean {
+    return this.#over;
+  }
+
+  /** Its processes, or their groups as negative numbers. */
+  get targets(): number[] {
+    return this.#pids.filter((pid) => pid > 1).map((pid) => (this.#spec.interactive ? pid : -pid));
+  }
+
+  write(data: Buffer, done: () => void): void {
+    this.#input = { rest: data, done };
+    this.#sendInput();
+  }
+
+  endInput(): void {
+    if (!this.#over) this.#request(REQUEST.endInput);
+  }
+
+  setPaused(stream: StreamName, paused: boolean): void {
+    if (!this.#over) this.#request(paused ? REQUEST.pause : REQUEST.resume, [], STREAMS.indexOf(stream));
+  }
+
+  closeStdout(): void {
+    if (!this.#over) this.#request(REQUEST.closeStdout);
+  }
+
+  kill(signal: NodeJS.Signals): void {
+    this.#request(REQUEST.signal, [signalNumber(signal)]);
+  }
+
+  stop(signal: NodeJS.Signals, graceMs: number): void {
+    this.#stopping = true;
+    const grace = graceMs > 0 ? Math.min(Math.ceil(graceMs), LONGEST_GRACE_MS) : 0;
+    this.#request(REQUEST.stop, [signalNumber(signal), grace]);
+  }
+
+  /** Throws if the frame is malformed. */
+  receive({ type, stream, index, payload }: Frame): void {
+    const count = this.#spec.processes.length;
+    switch (type) {
+      case REPLY.started:
+        this.#pids = decodeNumbers(payload, count);
+        this.#reports.started(this.#pids[0] || undefined);
+        break;
+      case REPLY.output: {
+        const name = STREAMS.at(stream);
+        if (name === undefined || index >= count) throw new Error(`output of process ${index}, stream ${stream}`);
+        if (name === "trace") this.#logs[index].push(payload);
+        else this.#reports.output(index, name, payload);
+        break;
+      }
+      case REPLY.inputTaken:
+        this.#sendInput();
+        break;
+      case REPLY.ended:
+        this.#outcome = this.#readOutcome(decodeNumbers(payload, 1 + 2 * count));
+        break;
+      case REPLY.gone:
+        this.#stopping = false;
+        break;
+      default:
+        throw new Error(`a reply of type ${type}`);
+    }
+    if (this.#outcome && !this.#stopping) this.finish(this.#outcome);
+  }
+
+  finish(outcome: Ended | Error): void {
+    this.#over = true;
+    this.#sendInput();
+    if (outcome instanceof Error) this.#reports.failed(outcome);
+    else this.#reports.ended(outcome);
+  }
+
+  #readOutcome([timeUs, ...numbers]: number[]): Ended | Error {
+    const endings: Ending[] = [];
+    for (let i = 0; i < numbers.length; i += 2) {
+      const ending = decodeEnding(numbers[i], numbers[i + 1]);
+      if (ending.type === "untraced") return new Error(`the tracer of the command could not start (${ending.code})`);
+      endings.push(ending);
+    }
+    const ended = { endings, timeMs: timeUs / 1000 };
+    if (!this.#spec.trace) return ended;
+    const logs = this.#logs.filter((log, index) => log.length > 0 || endings[index].type !== "unstarted");
+    try {
+      return { ...ended, accesses: readTraceLogs(logs.map((log) => Buffer.concat(log))) };
+    } catch (error) {
+      return error as Error;
+    }
+  }
+
+  #sendInput(): void {
+    const input = this.#input;
+    if (!input) return;
+    if (this.#over || input.rest.length === 0) {
+      this.#input = undefined;
+      input.done();
+    } else {
+      this.#request(REQUEST.input, input.rest.subarray(0, INPUT_PIECE));
+      input.rest = input.rest.subarray(INPUT_PIECE);
+    }
+  }
+
+  #request(type: number, content?: readonly Field[] | Buffer, stream?: number): void {
+    this.#send(encodeFrame(type, this.#id, content, stream));
+  }
+}
