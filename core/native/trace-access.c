@@ -1,9 +1,8 @@
 // What a system call means for the files. Most calls only look, and cost one stop: the tracer finds out for itself
-// whether the path exists, while the tracee runs on. That is sound because any call by which the tracee could change
-// the answer waits for the tracer. A call that changes files stops a second time, for its result.
+// whether the path exists. It does so before the call, so that a file that comes or goes in between differs from the
+// log afterwards, and counts as changed. A call that changes files stops a second time, for its result.
 #include "trace.h"
 #include <elf.h>
-#include <sys/ptrace.h>
 #include <sys/stat.h>
 
 enum { EXCHANGE = 2, MAX_INTERPRETERS = 5, SCRIPT_HEAD = 256 };
@@ -76,10 +75,6 @@ static bool opens_for_writing(const char *path, uint64_t flags) {
   return true;
 }
 
-static void resume(pid_t tid) {
-  ptrace(PTRACE_CONT, tid, 0, 0);
-}
-
 Change *enter_call(pid_t tid, const Call *call, const uint64_t *arguments) {
   static Change change;
   const char *path = change.path.text;
@@ -90,29 +85,22 @@ Change *enter_call(pid_t tid, const Call *call, const uint64_t *arguments) {
   // The flags of openat2 are the first field of a structure.
   if (call->action == OPEN_HOW && !read_memory(tid, change.flags, &change.flags, sizeof change.flags))
     change.has_path = false;
-  if (!change.has_path && !change.has_second && call->action != HIDE) {
-    resume(tid);
-    return NULL;
-  }
+  if (!change.has_path && !change.has_second && call->action != HIDE) return NULL;
   switch (call->action) {
     case OPEN:
     case OPEN_HOW:
       if (opens_for_writing(path, change.flags)) break;
-      resume(tid);
       log_lookup(change.flags & (O_PATH | O_DIRECTORY) ? QUERY : READ, path, !(change.flags & O_NOFOLLOW));
       return NULL;
     case STAT:
     case LSTAT:
-      resume(tid);
       log_lookup(QUERY, path, call->action == STAT && !(change.flags & AT_SYMLINK_NOFOLLOW));
       return NULL;
     case READ_FOLDER:
-      resume(tid);
       log_record(LIST, true, path, "");
       return NULL;
     case EXECUTE:
       log_program(tid, &change.path);
-      resume(tid);
       return NULL;
     case LINK:
       if (change.has_path) log_lookup(READ, path, false);

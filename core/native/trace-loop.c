@@ -65,9 +65,8 @@ static void on_call(Tracee *tracee) {
   bool known = get_call(tracee->tid, &info);
   if (known && is_foreign(info.arch, info.entry.number)) log_gap("a process made 32-bit system calls");
   const Call *call = known ? find_call(info.arch, info.entry.number) : NULL;
-  if (!call) ptrace(PTRACE_CONT, tracee->tid, 0, 0);
-  else if ((tracee->change = enter_call(tracee->tid, call, info.entry.arguments)))
-    ptrace(PTRACE_SYSCALL, tracee->tid, 0, 0);
+  tracee->change = call ? enter_call(tracee->tid, call, info.entry.arguments) : NULL;
+  ptrace(tracee->change ? PTRACE_SYSCALL : PTRACE_CONT, tracee->tid, 0, 0);
 }
 
 static void on_result(Tracee *tracee) {

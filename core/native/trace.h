@@ -57,7 +57,7 @@ bool install_filter(void);
 /** A call that changes files, kept until its result is known. */
 typedef struct Change Change;
 
-/** Logs a call that only looks, and resumes the thread. For any other, returns what to pass to `finish_change`. */
+/** Logs a call that only looks. For any other, returns what to pass to `finish_change`. */
 Change *enter_call(pid_t tid, const Call *call, const uint64_t *arguments);
 /** Logs it if it succeeded, and frees it. */
 void finish_change(Change *change, bool succeeded);

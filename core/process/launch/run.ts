@@ -48,6 +48,7 @@ export class Run implements Launched {
           started: this.#setPid,
           output: (index, stream, data) => this.#receive(index, stream, data),
           ended: (ended) => {
+            this.#setPid(undefined);
             this.#result = ended;
             this.#settle();
           },
