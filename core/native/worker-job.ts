@@ -22,6 +22,7 @@ export class WorkerJob implements Controls {
   readonly #spec: LaunchSpec;
   readonly #reports: Reports;
   readonly #send: (frame: Buffer) => void;
+  readonly #onKeepAlive: () => void;
   readonly #logs: Buffer[][];
   #pids: number[] = [];
   #input: { rest: Buffer; done: () => void } | undefined;
@@ -29,17 +30,23 @@ export class WorkerJob implements Controls {
   #outcome: Ended | Error | undefined;
   #stopping = false;
   #over = false;
+  #keepsAlive = true;
 
-  constructor(id: number, spec: LaunchSpec, reports: Reports, send: (frame: Buffer) => void) {
+  constructor(id: number, spec: LaunchSpec, reports: Reports, send: (frame: Buffer) => void, onKeepAlive: () => void) {
     this.#id = id;
     this.#spec = spec;
     this.#reports = reports;
     this.#send = send;
+    this.#onKeepAlive = onKeepAlive;
     this.#logs = spec.processes.map(() => []);
   }
 
   get over(): boolean {
     return this.#over;
+  }
+
+  get keepsAlive(): boolean {
+    return this.#keepsAlive;
   }
 
   /** Its processes, or their groups as negative numbers. */
@@ -58,6 +65,11 @@ export class WorkerJob implements Controls {
 
   setPaused(stream: StreamName, paused: boolean): void {
     if (!this.#over) this.#request(paused ? REQUEST.pause : REQUEST.resume, [], STREAMS.indexOf(stream));
+  }
+
+  setKeepAlive(keepAlive: boolean): void {
+    this.#keepsAlive = keepAlive;
+    this.#onKeepAlive();
   }
 
   closeStdout(): void {

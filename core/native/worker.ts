@@ -78,7 +78,7 @@ export class Worker implements Backend {
       });
       return NO_CONTROLS;
     }
-    const job = new WorkerJob(id, spec, reports, this.#send);
+    const job = new WorkerJob(id, spec, reports, this.#send, this.#holdOrRelease);
     this.#jobs.set(id, job);
     this.#channel.ref();
     this.#send(frame);
@@ -93,6 +93,13 @@ export class Worker implements Backend {
     if (this.alive) this.#channel.write(frame);
   };
 
+  /** The socket keeps this process alive for as long as a job wants that. */
+  readonly #holdOrRelease = (): void => {
+    if (!this.alive) return;
+    if (this.#greeting || [...this.#jobs.values()].some((job) => job.keepsAlive)) this.#channel.ref();
+    else this.#channel.unref();
+  };
+
   readonly #sayFarewell = (): void => this.#send(encodeFrame(REQUEST.farewell, 0));
 
   #read(chunk: Buffer): void {
@@ -101,7 +108,7 @@ export class Worker implements Backend {
     } catch (error) {
       this.#die(`sent ${(error as Error).message}, which breaks the protocol`);
     }
-    if (this.#jobs.size === 0 && !this.#greeting) this.#channel.unref();
+    this.#holdOrRelease();
   }
 
   #receive(frame: Frame): void {

@@ -27,7 +27,10 @@ export function spawnProcess<Result>(perform: Perform<Result>, link: Link = new 
   pid.catch(ignore);
   return {
     pid,
-    wait: () => done,
+    wait(): Promise<Result> {
+      link.request({ type: "await" });
+      return done;
+    },
     kill(signal = "SIGTERM"): void {
       if (!Object.hasOwn(loadModule<typeof import("node:os")>("node:os").constants.signals, signal)) {
         throw new TypeError(`${String(signal)} is not the name of a signal, such as SIGTERM.`);

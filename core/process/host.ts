@@ -67,6 +67,8 @@ export interface RunContext {
   trace: boolean;
   /** Where the processes run that name no place themselves. Default: this machine. */
   place?: Place;
+  /** For a spawned process: until it is awaited or stopped, it does not keep this program from ending. */
+  detached?: boolean;
   /** Receives what is to be shown, in pieces of any size. While a returned promise is pending, no more is read. */
   output(stream: StreamName, data: Buffer): Promise<void> | undefined;
 }

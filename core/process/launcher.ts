@@ -67,6 +67,8 @@ export interface Launched {
   kill(signal: NodeJS.Signals): void;
   /** Sends `signal`, then SIGKILL after `graceMs`. From here on, `ended` also waits for every descendant to be gone. */
   stop(signal: NodeJS.Signals, graceMs: number): void;
+  /** Whether they keep this process from ending, as they do at first. */
+  setKeepAlive(keepAlive: boolean): void;
   /**
    * Settles when the processes have ended and what they wrote has been delivered; a descendant that keeps a pipe open
    * does not hold it up. Rejects only if the launcher itself fails, or if a trace cannot be made or may be incomplete.

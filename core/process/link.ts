@@ -6,6 +6,8 @@ export type Request =
   | { type: "kill"; signal: NodeJS.Signals }
   /** The reader of `.lines()` has had enough: no failure. */
   | { type: "leave" }
+  /** The caller waits for its end. */
+  | { type: "await" }
   | { type: "too-long" };
 
 interface Streams {

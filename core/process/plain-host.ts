@@ -1,5 +1,6 @@
 // The host of commands outside any build: this process's directory, environment and streams, and no job slots.
 import type { CommandHost } from "./host.ts";
+import type { StreamName } from "./launcher.ts";
 
 export const plainHost: CommandHost = {
   get cwd(): string {
@@ -9,16 +10,33 @@ export const plainHost: CommandHost = {
   created: () => undefined,
   async perform(invocation) {
     const display = new Display();
-    const output = display.write.bind(display);
-    const { result, error } = await invocation.start({ signal: undefined, trace: false, output }).finally(() => {
-      display.close();
+    const detached = invocation.mode === "background";
+    const { result, error } = await invocation.start({
+      signal: detached ? endOfProgram() : undefined,
+      trace: false,
+      detached,
+      output: (stream, data) => display.write(stream, data),
     });
+    display.close();
     if (error) throw error;
     return result;
   },
 };
 
-type StreamName = "stdout" | "stderr";
+let ending: AbortController | undefined;
+
+/** Aborted when the program has nothing left to do. If it ends in any other way, the launcher kills what is left. */
+function endOfProgram(): AbortSignal {
+  if (!ending) {
+    const controller = new AbortController();
+    ending = controller;
+    process.once("beforeExit", () => {
+      ending = undefined;
+      controller.abort();
+    });
+  }
+  return ending.signal;
+}
 
 const longestHeldLine = 1 << 16;
 let displays = 0;
@@ -58,7 +76,7 @@ function send(name: StreamName, data: Buffer): Promise<void> | undefined {
   const written = new Promise<void>((resolve, reject) => {
     hasRoom = stream.write(data, (error) => {
       // The event follows the callback, and would end the program if nothing listened.
-      if (error && stream.listenerCount("error") === 0) stream.once("error", ignore);
+      if (error && !stream.listeners("error").includes(ignore)) stream.once("error", ignore);
       return error ? reject(error) : resolve();
     });
   });

@@ -14,11 +14,16 @@ export function shellText(plan: Plan, host: CommandHost, stdin: "empty" | "inher
   const { inputs } = plan.stages[0].settings;
   const isOneFile = inputs.length === 1 && "file" in inputs[0];
   const readsNothing = inputs.length === 0 && stdin === "empty" && !plan.interactive;
-  const source = isOneFile ? ` <${pathText((inputs[0] as { file: string }).file)}` : readsNothing ? " </dev/null" : "";
+  const source = isOneFile
+    ? ` <${quoteArgument((inputs[0] as { file: string }).file)}`
+    : readsNothing
+      ? " </dev/null"
+      : "";
   const shared = sharedFiles(plan);
   const stages = plan.processes.map((stage, index) => {
     const text = stageText(stage, plan, host) + (index === 0 ? source : "") + sinks(stage, plan, shared);
-    return expecting(text, stage);
+    if (stage.wanted.exit !== "any") return expecting(text, stage.settings.expect);
+    return stage === plan.last ? text : `{ ${text} || true; }`;
   });
   if (inputs.length > 0 && !isOneFile) {
     const feed = inputs.length === 1 ? inputText(inputs[0]) : `{ ${inputs.map(inputText).join(" && ")}; }`;
@@ -27,13 +32,9 @@ export function shellText(plan: Plan, host: CommandHost, stdin: "empty" | "inher
     else stages[0] = `${feed} | ${stages[0]}`;
   }
   let text = stages.length === 1 ? stages[0] : pipelineText(stages);
-  const emptied = [...shared].filter(([, append]) => !append).map(([path]) => `true >${pathText(path)} && `);
+  const emptied = [...shared].filter(([, append]) => !append).map(([path]) => `true >${quoteArgument(path)} && `);
   if (emptied.length > 0) text = `(${emptied.join("")}${text})`;
   return plan.last.wanted.exit === "any" ? `{ ${text} || true; }` : text;
-}
-
-function pathText(path: string): string {
-  return quoteArgument(path);
 }
 
 function stageText({ program, settings }: ProcessStage, plan: Plan, host: CommandHost): string {
@@ -67,25 +68,24 @@ function sharedFiles({ processes }: Plan): Map<string, boolean> {
 function sinks(stage: ProcessStage, plan: Plan, shared: Map<string, boolean>): string {
   const { fileStdout, fileStderr, echoStdout, echoStderr, append } = stage.settings;
   const { wanted } = plan.last;
-  const into = (path: string): string => `${append || shared.has(path) ? ">>" : ">"}${pathText(path)}`;
+  const into = (path: string): string => `${append || shared.has(path) ? ">>" : ">"}${quoteArgument(path)}`;
   let text = "";
   if (fileStdout !== undefined) text += ` ${into(fileStdout)}`;
   else if (stage === plan.last && echoStdout === false && !wanted.stdout && !wanted.stdouterr) text += " >/dev/null";
   if (fileStderr !== undefined) text += fileStderr === fileStdout ? " 2>&1" : ` 2${into(fileStderr)}`;
   else if (stage === plan.last && wanted.stdouterr) text += " 2>&1";
   else if (echoStderr === false && !wanted.stderr) text += " 2>/dev/null";
-  return stage !== plan.last && stage.wanted.exit === "any" ? `${text} || true` : text;
+  return text;
 }
 
-function expecting(text: string, { settings: { expect }, wanted }: ProcessStage): string {
-  if (wanted.exit === "any") return text.endsWith(" || true") ? `{ ${text}; }` : text;
+function expecting(text: string, expect: Settings["expect"]): string {
   if (!expect || (expect.length === 1 && expect[0] === 0)) return text;
   const cases = [expect.length > 0 ? `(${expect.join("|")}) ;; ` : "", expect.includes(0) ? "" : "(0) exit 1 ;; "];
   return `(code=0; ${text} || code=$?; case $code in ${cases.join("")}(*) exit "$code" ;; esac)`;
 }
 
 function inputText(input: Input): string {
-  if ("file" in input) return `cat <${pathText(input.file)}`;
+  if ("file" in input) return `cat <${quoteArgument(input.file)}`;
   const { data } = input;
   if (typeof data === "string" && !data.includes("\0") && data.length < 32_000) return `printf %s ${singleQuote(data)}`;
   const bytes = Buffer.from(data as string | Uint8Array).toString("latin1");

@@ -28,6 +28,7 @@ export interface Controls {
   closeStdout(): void;
   kill(signal: NodeJS.Signals): void;
   stop(signal: NodeJS.Signals, graceMs: number): void;
+  setKeepAlive(keepAlive: boolean): void;
 }
 
 /** For a launch that never began. */
@@ -38,4 +39,5 @@ export const NO_CONTROLS: Controls = {
   closeStdout() {},
   kill() {},
   stop() {},
+  setKeepAlive() {},
 };

@@ -101,6 +101,10 @@ export class Run implements Launched {
     this.#settle();
   }
 
+  setKeepAlive(keepAlive: boolean): void {
+    this.#tell((controls) => controls.setKeepAlive(keepAlive));
+  }
+
   #makeStdin(): Writable {
     return new Writable({
       writev: (chunks, done) => {

@@ -18,6 +18,7 @@ export class TwinJob implements Controls {
   readonly #watchdog: Watchdog;
   readonly #interactive: boolean;
   readonly #pids: (number | undefined)[] = [];
+  readonly #children: ChildProcess[] = [];
   #stopping: Promise<void> | undefined;
   #killAt = Number.POSITIVE_INFINITY;
 
@@ -74,6 +75,10 @@ export class TwinJob implements Controls {
     this.#stopping ??= this.#awaitEmptyTree();
   }
 
+  setKeepAlive(keepAlive: boolean): void {
+    for (const handle of [...this.#children, ...this.#plumbing.sockets]) handle[keepAlive ? "ref" : "unref"]();
+  }
+
   async #awaitEmptyTree(): Promise<void> {
     while (!this.#tree.isEmpty()) {
       if (performance.now() >= this.#killAt) this.kill("SIGKILL");
@@ -98,6 +103,7 @@ export class TwinJob implements Controls {
     } catch (error) {
       return refused(error);
     }
+    this.#children.push(child);
     const { pid } = child;
     this.#pids[index] = pid;
     if (pid !== undefined) this.#watchdog.add(this.#interactive ? pid : -pid);

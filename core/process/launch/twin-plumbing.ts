@@ -41,6 +41,11 @@ export class Plumbing {
     this.#output = output;
   }
 
+  get sockets(): Socket[] {
+    const all = [...this.#readers.map((reader) => reader.socket), ...(this.#writer ? [this.#writer] : [])];
+    return all.filter((socket) => !socket.destroyed);
+  }
+
   /** Call for each process in order, and `handedOver` after each. */
   open(index: number): Stdio | Ending {
     const { processes, stdout: lastSink } = this.#spec;

@@ -35,7 +35,11 @@ export function containerPlace({ image, runtime, options = [] }: ContainerOption
   return {
     client,
     sharesProject: true,
-    image: { runtime: client, name: image, options: engineOptions(options) },
+    image: {
+      runtime: client.includes("/") ? resolve(host.cwd, client) : client,
+      name: image,
+      options: engineOptions(options),
+    },
     dispatch: (program, settings, { id, interactive }) => ({
       argv: [
         client,

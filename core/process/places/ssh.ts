@@ -22,7 +22,7 @@ export function sshPlace({ host, user, options = [] }: SshOptions): Place {
       // The command outlives a client that is killed. But sshd makes this shell the leader of a process group, and
       // with its number a second connection can signal them all.
       const remember = `file="\${TMPDIR:-/tmp}/${id}"`;
-      const recall = `${remember}; read -r group <"$file" || exit 0`;
+      const recall = `${remember}; [ -O "$file" ] && read -r group <"$file" || exit 0`;
       const run = [
         `${remember}; (set -C; echo $$ >"$file")`,
         // A trap, unlike an ignored signal, is not inherited. This shell stays to report the status.

@@ -1,4 +1,5 @@
 // What ends a command from outside: timeouts and abort signals.
+import { constants } from "node:os";
 import type { Plan } from "../plan.ts";
 import { Failure } from "./job.ts";
 
@@ -23,6 +24,7 @@ function watchersOf(signal: AbortSignal): Set<() => void> {
 
 export class Deadlines {
   readonly #cleanups: (() => void)[] = [];
+  readonly #timers: NodeJS.Timeout[] = [];
   #idle: NodeJS.Timeout | undefined;
 
   /** Calls `halt` at once if a signal has been aborted already. `isWaiting` tells that the silence is the reader's doing. */
@@ -44,7 +46,12 @@ export class Deadlines {
     this.#idle?.refresh();
   }
 
+  setKeepAlive(keepAlive: boolean): void {
+    for (const timer of this.#timers) timer[keepAlive ? "ref" : "unref"]();
+  }
+
   cancel(): void {
+    for (const timer of this.#timers.splice(0)) clearTimeout(timer);
     this.#idle = undefined;
     for (const cleanup of this.#cleanups.splice(0)) cleanup();
   }
@@ -52,14 +59,15 @@ export class Deadlines {
   #timer(ms: number, expire: () => void): NodeJS.Timeout | undefined {
     if (ms > longestTimerMs) return undefined;
     const timer = setTimeout(expire, ms);
-    this.#cleanups.push(() => clearTimeout(timer));
+    this.#timers.push(timer);
     return timer;
   }
 
   #watch(signal: AbortSignal, halt: Halt): void {
     const cancel = (): void => {
       const named: unknown = signal.reason?.signal;
-      const toSend = typeof named === "string" && named.startsWith("SIG") ? (named as NodeJS.Signals) : undefined;
+      const toSend =
+        typeof named === "string" && Object.hasOwn(constants.signals, named) ? (named as NodeJS.Signals) : undefined;
       halt(new Failure("cancelled", "cancelled", { cause: signal.reason }), toSend);
     };
     if (signal.aborted) cancel();

@@ -1,28 +1,21 @@
 // Running one job from start to outcome: connects its stages, stops them when it must, and says how it went.
-import { resolve } from "node:path";
 import { Channel } from "../channel.ts";
-import { CommandError } from "../command-error.ts";
 import type { Outcome, RunContext } from "../host.ts";
-import type { Ending, FileAccess } from "../launcher.ts";
 import { collectedLimitText } from "../limits.ts";
 import type { Request } from "../link.ts";
-import { blame } from "../origin.ts";
-import type { FilterStage, Stage } from "../plan.ts";
+import type { FilterStage } from "../plan.ts";
 import { Deadlines } from "./deadlines.ts";
 import { runFilter } from "./filter.ts";
 import { Group, type Outlet } from "./group.ts";
 import { feed, inputOf } from "./input.ts";
 import { Failure, type Job } from "./job.ts";
+import { type Halt, type History, outcomeOf } from "./outcome.ts";
 import { Outputs } from "./outputs.ts";
 import { type Prepared, prepare } from "./prepare.ts";
-import { exitOf, judge } from "./verdict.ts";
 
 export function execute(job: Job, context: RunContext): Promise<Outcome> {
   return new Execution(job, context).run();
 }
-
-/** Why it was stopped: a failure, an error thrown by the caller's code or the launcher, or the caller's own wish. */
-type Halt = Failure | Error | "left";
 
 class Execution {
   readonly #job: Job;
@@ -31,14 +24,11 @@ class Execution {
   readonly #channels: Channel[] = [];
   readonly #outputs: Outputs;
   readonly #deadlines: Deadlines;
-  /** How the processes ended, apart from those that a halt stopped. */
-  readonly #endings = new Map<Stage, { member: Prepared; ending: Ending; cutOff: boolean }>();
-  #halt: Halt | undefined;
-  /** The signal that the caller ended it with. */
-  #killed: NodeJS.Signals | undefined;
+  readonly #history: History = { endings: new Map(), halt: undefined, accesses: undefined, timeMs: 0 };
+  /** Whether the caller has ended it with a signal. That is no halt: how the processes then end is their result. */
+  #killed = false;
+  #awaited = false;
   #stopWaitingForFilters: (() => void) | undefined;
-  #accesses: FileAccess[] | undefined;
-  #timeMs = 0;
 
   constructor(job: Job, context: RunContext) {
     this.#job = job;
@@ -54,19 +44,20 @@ class Execution {
     const started = performance.now();
     let filters: Promise<void>[] = [];
     try {
-      if (!this.#halt) filters = this.#start();
+      if (!this.#history.halt) filters = this.#start();
     } catch (error) {
       this.#haltWith(error);
     }
     this.#job.link?.listen((request) => this.#obey(request));
+    if (this.#context.detached) void this.#detach();
     await Promise.all(this.#groups.map((group) => this.#follow(group)));
-    if (filters.length > 0 && !this.#halt && !this.#killed) {
+    if (filters.length > 0 && !this.#history.halt && !this.#killed) {
       await Promise.race([Promise.all(filters), new Promise<void>((stop) => (this.#stopWaitingForFilters = stop))]);
-      this.#timeMs = performance.now() - started;
+      this.#history.timeMs = performance.now() - started;
     }
     this.#deadlines.cancel();
     this.#outputs.close();
-    return this.#outcome();
+    return outcomeOf(this.#job, this.#history, this.#outputs);
   }
 
   /** Gives the running filters. */
@@ -117,18 +108,15 @@ class Execution {
     this.#groups.push(group);
     const { stdin, pid } = group.launched;
     if (link && !channel) void pid.then((id) => id !== undefined && link.onStart?.(id));
-    if (isFed && stdin) {
-      feed(input, stdin, group.ended)
-        .catch((error) => this.#haltWith(error))
-        .finally(() => channel?.close());
-    }
+    if (isFed && stdin) feed(input, stdin, group.ended).catch((error) => this.#haltWith(error));
+    if (channel) void Promise.allSettled([group.ended]).then(() => channel.close());
     return group;
   }
 
   async #filter(stage: FilterStage, input: Channel, outlet: Outlet): Promise<void> {
     try {
       await runFilter(stage.filter, input, outlet.receive, {
-        isStopped: () => this.#halt !== undefined || this.#killed !== undefined,
+        isStopped: () => this.#history.halt !== undefined || this.#killed,
         onTooLong: () => this.#obey({ type: "too-long" }),
       });
     } catch (error) {
@@ -139,11 +127,11 @@ class Execution {
   async #follow(group: Group): Promise<void> {
     try {
       const { endings, timeMs, accesses } = await group.ended;
-      this.#timeMs = Math.max(this.#timeMs, timeMs);
-      if (accesses) this.#accesses = this.#accesses?.concat(accesses) ?? accesses;
-      if (this.#halt) return;
+      this.#history.timeMs = Math.max(this.#history.timeMs, timeMs);
+      if (accesses) this.#history.accesses = this.#history.accesses?.concat(accesses) ?? accesses;
+      if (this.#history.halt) return;
       for (const [at, member] of group.members.entries()) {
-        this.#endings.set(member.stage, { member, ending: endings[at], cutOff: group.cutOff });
+        this.#history.endings.set(member.stage, { member, ending: endings[at], cutOff: group.cutOff });
       }
     } catch (error) {
       this.#haltWith(new Failure("spawn", (error as Error).message, { cause: error }));
@@ -151,23 +139,46 @@ class Execution {
   }
 
   #obey(request: Request): void {
-    if (request.type === "leave") this.#haltWith("left");
+    if (request.type === "leave") this.#halt("left");
+    else if (request.type === "await") this.#keepAlive();
     else if (request.type === "too-long") {
       this.#haltWith(new Failure("output-limit", `one line passed the limit of ${collectedLimitText}`));
     } else if (request.signal === "SIGTERM" || request.signal === "SIGKILL") {
-      this.#killed = request.signal;
+      this.#killed = true;
       this.#stop(request.signal);
     } else for (const group of this.#groups) group.signal(request.signal);
   }
 
-  #haltWith(cause: unknown, signal: NodeJS.Signals = "SIGTERM"): void {
-    if (this.#halt) return;
-    const isKnown = cause instanceof Failure || cause instanceof Error || cause === "left";
-    this.#halt = isKnown ? cause : new Error(String(cause), { cause });
+  #haltWith(cause: unknown, signal?: NodeJS.Signals): void {
+    this.#halt(
+      cause instanceof Failure || cause instanceof Error ? cause : new Error(String(cause), { cause }),
+      signal,
+    );
+  }
+
+  #halt(halt: Halt, signal: NodeJS.Signals = "SIGTERM"): void {
+    if (this.#history.halt) return;
+    this.#history.halt = halt;
     this.#stop(signal);
   }
 
+  #keepAlive(): void {
+    this.#awaited = true;
+    for (const group of this.#groups) group.launched.setKeepAlive(true);
+    this.#deadlines.setKeepAlive(true);
+  }
+
+  /** Once it has started, a process that nobody awaits no longer keeps the program from ending. */
+  async #detach(): Promise<void> {
+    await Promise.all(this.#groups.map((group) => group.launched.pid));
+    if (this.#awaited) return;
+    for (const group of this.#groups) group.launched.setKeepAlive(false);
+    this.#deadlines.setKeepAlive(false);
+  }
+
   #stop(signal: NodeJS.Signals): void {
+    if (this.#groups.length === 0) return;
+    this.#keepAlive();
     for (const group of this.#groups) group.stop(signal);
     this.#stopWaitingForFilters?.();
     // Only afterwards: a process must not take the end of its input for a normal one.
@@ -175,65 +186,5 @@ class Execution {
     void Promise.allSettled(this.#groups.map((group) => group.ended)).then(() => {
       for (const channel of this.#channels) channel.close();
     });
-  }
-
-  #outcome(): Outcome {
-    const { plan } = this.#job;
-    const { wanted } = plan.last;
-    const failures = [...plan.processes.flatMap((stage) => this.#failureOf(stage) ?? [])];
-    const isStatus = (failure: Failure): boolean => failure.reason === "exit" || failure.reason === "signal";
-    const fatal = failures.find((failure) => wanted.exit !== "any" || !isStatus(failure));
-    // A stage that failed by itself is the likely cause of a later filter's error, but not of a timeout.
-    const problem =
-      this.#halt === "left" ? undefined : this.#halt instanceof Failure ? this.#halt : (fatal ?? this.#halt);
-
-    const result = problem ? {} : this.#outputs.collected();
-    const final = this.#endings.get(plan.processes[plan.processes.length - 1]);
-    if (wanted.exit) result.exit = failures[0]?.exit ?? (final && !final.cutOff ? exitOf(final.ending) : 0);
-    if (wanted.timeMs) result.timeMs = this.#timeMs;
-    if (wanted.commandLine) result.commandLine = plan.commandLine;
-    if (wanted.trace) {
-      const kinds = plan.last.settings.fsaOptions;
-      result.trace = (this.#accesses ?? []).filter((access) => kinds?.includes(access.kind) ?? true);
-    }
-    const error = problem instanceof Failure ? this.#errorFor(problem) : problem;
-    return { result, error, timeMs: this.#timeMs, accesses: this.#accesses };
-  }
-
-  #failureOf(stage: Stage): Failure | undefined {
-    const { last } = this.#job.plan;
-    const ended = this.#endings.get(stage);
-    if (!ended) return undefined;
-    const failure = judge(ended.member, ended.ending, {
-      mayBeCutOff: stage !== last || ended.cutOff,
-      stderr: () => this.#outputs.stderr(stage)?.tail() ?? "",
-    });
-    const excused = stage !== last && stage.wanted.exit === "any" && failure?.reason !== "spawn";
-    return excused ? undefined : failure;
-  }
-
-  #errorFor({ reason, status, stage, exit, cause }: Failure): CommandError {
-    const { plan, scope, origin } = this.#job;
-    const { settings } = stage ?? plan.last;
-    const routes = (stage ? [stage] : plan.processes).flatMap((each) => this.#outputs.stderr(each) ?? []);
-    // Nothing ran, so what its files hold is not its output.
-    const hasRun = reason !== "spawn" || exit !== undefined;
-    const stdout = hasRun ? this.#outputs.stdout.tail() : "";
-    const stderr = hasRun ? [...new Set(routes.map((route) => route.tail()))].join("") : "";
-    const quotesStderr = settings.withStderr ?? true;
-    const quotesStdout = settings.withStdout && !(quotesStderr && stdout === stderr);
-    const error = new CommandError({
-      reason,
-      status,
-      commandLine: stage?.line || plan.commandLine,
-      cwd: settings.ssh ? settings.cwd : resolve(scope.host.cwd, settings.cwd),
-      exit,
-      stdout,
-      stderr,
-      quoted: { stdout: quotesStdout ? stdout : "", stderr: quotesStderr ? stderr : "" },
-      shown: { stdout: this.#outputs.stdout.shown, stderr: routes.every((route) => route.shown) },
-      cause,
-    });
-    return blame(error, origin);
   }
 }

@@ -8,7 +8,7 @@ import { Failure } from "./job.ts";
 import type { Prepared } from "./prepare.ts";
 import { cannotRun, unstarted } from "./start-failure.ts";
 
-const brokenPipe = 128 + constants.signals.SIGPIPE;
+export const brokenPipe: number = 128 + constants.signals.SIGPIPE;
 
 export function exitOf(ending: Ending): number | undefined {
   if (ending.type === "unstarted") return undefined;
@@ -36,7 +36,7 @@ export function judge(member: Prepared, ending: Ending, { mayBeCutOff, stderr }:
 
 function signalText(signal: number): string {
   const name = Object.entries(constants.signals).find(([, number]) => number === signal)?.[0] ?? `signal ${signal}`;
-  return name === "SIGKILL" ? `${name} (the system sends that when it runs out of memory)` : name;
+  return name === "SIGKILL" ? `${name} (if nobody sent it, memory may have run out)` : name;
 }
 
 /** A shell gives 126 or 127 for a program that it cannot start; so may a program that it did start. */

@@ -1,0 +1,27 @@
+// The identity of a container image, which makes it an input of a rule.
+import { command } from "../constructors.ts";
+import type { Environment } from "../environment.ts";
+import { type CommandHost, withHost } from "../host.ts";
+import { Stdout } from "../results.ts";
+
+/** Undefined if the runtime is missing or does not have the image. It never pulls. The arguments are `StageFacts.image`. */
+export async function imageId(
+  runtime: string,
+  name: string,
+  env: Environment,
+  options: readonly string[] = [],
+): Promise<string | undefined> {
+  // A host of its own: this is no command of the rule that asks.
+  const host: CommandHost = {
+    cwd: process.cwd(),
+    env: () => env,
+    created: () => undefined,
+    async perform(invocation) {
+      const { result, error } = await invocation.start({ signal: undefined, trace: false, output: () => undefined });
+      return error ? { stdout: "" } : result;
+    },
+  };
+  const args = [...options, "image", "inspect", "--format={{.Id}}", name];
+  const { stdout } = await withHost(host, () => command(runtime, args, Stdout).run());
+  return stdout.trim().replace(/^sha256:/, "") || undefined;
+}
