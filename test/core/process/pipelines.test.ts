@@ -168,9 +168,9 @@ describe("pipelines", () => {
     await lines.next();
     await cmd("sleep 1.2");
     const whileWaiting = passed;
-    for (let read = 0; read < 30_000; read++) assert.equal((await lines.next()).done, false);
+    for (let read = 0; read < 10_000; read++) assert.equal((await lines.next()).done, false);
     await lines.return();
-    assert.ok(whileWaiting < 20e6, `${whileWaiting} bytes ran ahead`);
+    assert.ok(whileWaiting < 10e6, `${whileWaiting} bytes ran ahead`);
   });
 });
 

@@ -2,7 +2,7 @@ import assert from "node:assert/strict";
 import { spawnSync } from "node:child_process";
 import { describe, test } from "node:test";
 import { needs } from "../../support/needs.ts";
-import { isRunning, programArguments, startProgram, until } from "./command-support.ts";
+import { isRunning, programArguments, scratch, startProgram, until } from "./command-support.ts";
 
 describe("in a plain program", { concurrency: 2 }, () => {
   test("output goes to the program's own streams, unmixed within a line, and its stdin is not passed on", async () => {
@@ -45,6 +45,18 @@ describe("in a plain program", { concurrency: 2 }, () => {
       await until(() => !isRunning(pid));
     });
   }
+
+  test("at the program's end a spawned process may clean up, and until then one that is awaited keeps it going", async (t) => {
+    const { ended } = startProgram(
+      `sh("trap 'echo cleaned; exit' TERM; touch ready; while :; do sleep 0.1; done").with({ timeoutMs: 1e6, echoStderr: false }).spawn();
+      const other = sh("until test -e ready; do sleep 0.1; done; sleep 0.1; echo awaited").spawn();
+      await other.pid;
+      await new Promise(setImmediate);
+      await other.wait();`,
+      { cwd: scratch(t) },
+    );
+    assert.deepEqual(await ended, { code: 0, signal: null, stdout: "awaited\ncleaned\n", stderr: "" });
+  });
 
   test("an interactive command gets the terminal and its Ctrl-C", needs("python3"), () => {
     const source = `
