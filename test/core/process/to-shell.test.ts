@@ -24,7 +24,7 @@ const commands = [
   cmd("od -c", { stdin: Buffer.from([45, 0, 49, 37, 39, 92, 255]) }, { fileStdin: "in" }, { stdin: "é" }),
   both.with({ fileStdout: "in", fileStderr: "in", append: true }),
   both.with({ fileStderr: "made", echoStdout: false }),
-  both.pipe(sh("cat >&2")).with({ fileStderr: "in" }),
+  both.pipe(sh("sort >&2")).with({ fileStderr: "in" }),
   sh("exit 3").with({ expect: [0, 3] }),
   sh("exit 5").with({ expect: [3] }),
   cmd("false", Exit),
