@@ -14,6 +14,9 @@ struct Change {
   Path path, second;
 };
 
+/** Whether the command has made any path go away. */
+static bool has_removed;
+
 static bool get_path(pid_t tid, const Call *call, const uint64_t *arguments, bool second, Path *path) {
   int folder = second ? call->second_folder : call->folder, place = second ? call->second_path : call->path;
   char name[PATH_MAX];
@@ -30,6 +33,11 @@ static mode_t log_lookup(enum Record kind, const char *path, bool follow) {
   bool found = seen || (errno != ENOENT && errno != ENOTDIR);
   log_record(kind == READ && seen && S_ISDIR(status.st_mode) ? QUERY : kind, found, path, "");
   return seen ? status.st_mode & S_IFMT : 0;
+}
+
+/** Most of a compiler's calls are readlink, over and over on the same few folders. */
+static void log_query(const char *path, bool follow) {
+  if (follow || has_removed || !is_logged_as_found(QUERY, path)) log_lookup(QUERY, path, follow);
 }
 
 /** The program after "#!", or an ELF file's loader. The kernel opens these with no call of the tracee's. */
@@ -94,7 +102,7 @@ Change *enter_call(pid_t tid, const Call *call, const uint64_t *arguments) {
       return NULL;
     case STAT:
     case LSTAT:
-      log_lookup(QUERY, path, call->action == STAT && !(change.flags & AT_SYMLINK_NOFOLLOW));
+      log_query(path, call->action == STAT && !(change.flags & AT_SYMLINK_NOFOLLOW));
       return NULL;
     case READ_FOLDER:
       log_record(LIST, true, path, "");
@@ -131,6 +139,7 @@ static void log_change(const Change *change) {
 void finish_change(Change *change, bool succeeded) {
   Action action = change->call->action;
   bool named = action == LINK ? change->has_second : action != RENAME || (change->has_path && change->has_second);
+  if (succeeded && (action == REMOVE || action == RENAME)) has_removed = true;
   if (succeeded && named) log_change(change);
   free(change);
 }

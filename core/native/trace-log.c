@@ -37,18 +37,27 @@ void open_log(int fd) {
   log_fd = fd;
 }
 
-void log_record(enum Record kind, bool found, const char *path, const char *from) {
+/** Writes it just past the end of the log. */
+static Slot draft(enum Record kind, bool found, const char *path, const char *from) {
   if (2 * used >= slot_count) grow();
   size_t offset = records.size;
   append(&records, (char[]){kind, found ? '+' : '-'}, 2);
   append(&records, path, strlen(path) + 1);
   append(&records, from, strlen(from) + 1);
-  Slot record = {offset, records.size - offset}, *slot = slot_for(record);
-  if (slot->size) {
-    records.size = offset;
-    return;
-  }
+  Slot record = {offset, records.size - offset};
+  records.size = offset;
+  return record;
+}
+
+bool is_logged_as_found(enum Record kind, const char *path) {
+  return slot_for(draft(kind, true, path, ""))->size > 0;
+}
+
+void log_record(enum Record kind, bool found, const char *path, const char *from) {
+  Slot record = draft(kind, found, path, from), *slot = slot_for(record);
+  if (slot->size) return;
   *slot = record;
+  records.size += record.size;
   used++;
 }
 

@@ -12,6 +12,7 @@ enum Record {
 void open_log(int fd);
 /** Unless it is in the log already. `from` is "" for all but a move. */
 void log_record(enum Record kind, bool found, const char *path, const char *from);
+bool is_logged_as_found(enum Record kind, const char *path);
 /** Says why the trace may be incomplete. */
 void log_gap(const char *reason);
 void close_log(void);

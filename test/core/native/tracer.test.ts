@@ -170,6 +170,11 @@ describe("tracing", onLinux, () => {
     assert.deepEqual(seen, ["read script", "read absent missing", "read a", "read b"]);
   });
 
+  test("a path that is looked at again after it has gone is seen both ways", async (t) => {
+    const { seen } = await trace(project(t, { a: "" }), sh("[ -h a ]; [ -h a ]; unlink a; [ -h a ]"));
+    assert.deepEqual(seen, ["query a", "delete a", "query a missing"]);
+  });
+
   test("a long trace arrives whole", async (t) => {
     const { seen } = await trace(scratch(t), sh("for i in $(seq 5000); do [ -e é$i ]; done"));
     assert.deepEqual(
