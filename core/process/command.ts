@@ -8,7 +8,7 @@ import { perform } from "./invocation.ts";
 import { streamLines } from "./lines.ts";
 import type { CmdOptions } from "./options.ts";
 import type { Origin } from "./origin.ts";
-import { makePlan, type Plan } from "./plan.ts";
+import { draftPlan, makePlan, type Plan } from "./plan.ts";
 import { describeValue } from "./quote.ts";
 import type { CmdResult } from "./results.ts";
 import { shellText } from "./to-shell.ts";
@@ -139,7 +139,7 @@ export class CommandValue<Result> implements Command<Result> {
   }
 
   toString(): string {
-    return CommandValue.planOf(this).commandLine;
+    return draftPlan(this.#use(), currentScope().defaults).commandLine;
   }
 
   [Symbol.for("nodejs.util.inspect.custom")](): string {

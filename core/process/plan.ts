@@ -8,8 +8,14 @@ import { type Settings, settle } from "./settings.ts";
 import type { Findings } from "./sh/findings.ts";
 import { lex } from "./sh/lexer.ts";
 
-export type Program =
-  { type: "words"; argv: readonly string[] } | { type: "script"; text: string; strict: boolean; findings: Findings };
+export interface Script {
+  type: "script";
+  text: string;
+  strict: boolean;
+  findings: Findings;
+}
+
+export type Program = Script | { type: "words"; argv: readonly string[]; syntax: string | undefined };
 
 interface StageBase {
   settings: Settings;
@@ -39,7 +45,15 @@ export interface Plan {
   interactive: boolean;
 }
 
+/** Throws unless it can be run. */
 export function makePlan(description: Description, defaults: readonly Options[]): Plan {
+  const plan = draftPlan(description, defaults);
+  for (const stage of plan.processes) check(stage, plan);
+  return plan;
+}
+
+/** Also of a Command that is not complete yet. */
+export function draftPlan(description: Description, defaults: readonly Options[]): Plan {
   const stages = description.map(({ body, options, wanted }, index): Stage => {
     const scoped = defaults.map((each) => shareOf(each, description, index));
     const settings = settle(scoped, options);
@@ -51,29 +65,29 @@ export function makePlan(description: Description, defaults: readonly Options[])
     const line = settings.userCommand ?? (program.type === "words" ? quoteCommand(program.argv) : program.text.trim());
     return { type: "process", program, settings, wanted, line };
   });
-  const plan: Plan = {
+  return {
     stages,
     processes: stages.filter((stage) => stage.type === "process"),
     last: stages[stages.length - 1],
     commandLine: stages.flatMap((stage) => stage.line || []).join(" | "),
     interactive: stages.some((stage) => stage.settings.interactive),
   };
-  for (const stage of plan.processes) refuseConflicts(stage.settings, plan);
-  return plan;
 }
 
 function programOf(body: Exclude<Body, { type: "filter" }>, settings: Settings): Program {
   if (body.type === "script") return { ...body, findings: lex(body.text) };
-  if (!body.words[0]) throw new TypeError("This command names no program.");
   if (settings.shell) {
     const text = body.words.join(" ");
     return { type: "script", text, strict: false, findings: lex(text) };
   }
-  refuseSyntax(body.syntax);
-  return { type: "words", argv: body.words };
+  return { type: "words", argv: body.words, syntax: body.syntax };
 }
 
-function refuseConflicts(settings: Settings, plan: Plan): void {
+function check({ program, settings }: ProcessStage, plan: Plan): void {
+  if (program.type === "words") {
+    if (!program.argv[0]) throw new TypeError("This command names no program.");
+    refuseSyntax(program.syntax);
+  }
   const refuse = (conflict: string): never => {
     throw new TypeError(`${conflict}: ${plan.commandLine}`);
   };
@@ -87,7 +101,7 @@ function refuseConflicts(settings: Settings, plan: Plan): void {
   }
 }
 
-export function isElsewhere(settings: Settings): boolean {
+function isElsewhere(settings: Settings): boolean {
   return settings.ssh !== undefined || settings.container !== undefined;
 }
 

@@ -112,7 +112,7 @@ export class Group {
   #deliver(stream: StreamName, outlet: Outlet, data: Buffer): void {
     this.#spec.onActivity();
     // While it is being stopped there is no back-pressure, so what a stalled reader cannot take is dropped.
-    if (this.#stopping && this.#waits[stream] > 16) return;
+    if (this.#stopping && this.#waits[stream] > 256) return;
     const room = outlet.receive(data);
     if (!room) return;
     if (this.#waits[stream]++ === 0 && !this.#stopping) this.launched.pause(stream);

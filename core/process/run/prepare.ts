@@ -5,7 +5,7 @@ import type { CommandHost, RunContext } from "../host.ts";
 import type { ProcessSpec } from "../launcher.ts";
 import { placeOf } from "../places/index.ts";
 import type { Dispatch, Place } from "../places/place.ts";
-import { argvOf, type ProcessStage, type Program } from "../plan.ts";
+import type { ProcessStage, Script } from "../plan.ts";
 import { needsPipefail, shellArguments } from "../sh/program-text.ts";
 import { cannotRun } from "./start-failure.ts";
 
@@ -30,16 +30,15 @@ export function prepare(stage: ProcessStage, host: CommandHost, context: RunCont
   let env = environmentOf(settings, host.env(), host.cwd);
   // A shell would set PWD; and an inherited one that names another folder misleads the programs that trust it.
   if (program.type === "script" || (env.PWD !== undefined && inherits(settings, "PWD"))) env = withPwd(env, cwd);
-  const inShell = program.type === "script" && !canSkipShell(program, cwd, env);
-  const argv = inShell ? [...shellFor(program, host), ...shellArguments(program)] : (argvOf(program) as string[]);
-  const spec = { ...locate(argv, cwd, env, stage), uid: settings.uid, gid: settings.gid };
-  return { stage, spec, inShell, elsewhere: undefined };
+  const direct = program.type === "words" ? locate(program.argv, cwd, env, stage) : withoutShell(program, cwd, env);
+  const spec = direct ?? locate(shellArgv(program as Script, host), cwd, env, stage);
+  return { stage, spec: { ...spec, uid: settings.uid, gid: settings.gid }, inShell: !direct, elsewhere: undefined };
 }
 
 /** A program that cannot be started is left to the shell, so that the outcome is the same with and without one. */
-function canSkipShell(program: Program, cwd: string, env: Environment): boolean {
-  const argv = argvOf(program);
-  return argv !== undefined && findProgram(argv[0], env.PATH, cwd)?.executable === true;
+function withoutShell({ findings: { argv } }: Script, cwd: string, env: Environment): Prepared["spec"] | undefined {
+  const found = argv && findProgram(argv[0], env.PATH, cwd);
+  return argv && found?.executable ? { file: found.path, argv, cwd, env } : undefined;
 }
 
 function locate(argv: readonly string[], cwd: string, env: Environment, stage: ProcessStage): Prepared["spec"] {
@@ -48,11 +47,10 @@ function locate(argv: readonly string[], cwd: string, env: Environment, stage: P
   return { file: found.path, argv, cwd, env };
 }
 
-function shellFor(program: Program, host: CommandHost): string[] {
-  if (!needsPipefail(program)) return ["/bin/sh"];
+function shellArgv(script: Script, host: CommandHost): string[] {
   // Asking sh whether it has pipefail would cost a process. Where there is no bash, sh is busybox or a BSD's, which do.
-  const bash = findProgram("bash", `/bin:/usr/bin:${host.env().PATH ?? ""}`, "/");
-  return bash?.executable ? [bash.path, "--posix"] : ["/bin/sh"];
+  const bash = needsPipefail(script) ? findProgram("bash", `/bin:/usr/bin:${host.env().PATH ?? ""}`, "/") : undefined;
+  return [...(bash?.executable ? [bash.path, "--posix"] : ["/bin/sh"]), ...shellArguments(script)];
 }
 
 // Giving the launcher the same object each time lets it encode the environment once.

@@ -1,7 +1,7 @@
 // One program as sh text, with its directory and environment: the core of `toShell`, and what other machines are sent.
 import { isAbsolute } from "node:path";
 import { addsToPath, basePath } from "../environment.ts";
-import { argvOf, type Program } from "../plan.ts";
+import { argvOf, type Program, type Script } from "../plan.ts";
 import { quote, quoteArgument, quoteCommand } from "../quote.ts";
 import type { Settings } from "../settings.ts";
 import { builtins } from "./names.ts";
@@ -13,7 +13,7 @@ export function needsPipefail(program: Program): boolean {
 }
 
 /** The arguments that make a shell run the script. */
-export function shellArguments(program: Program & { type: "script" }): string[] {
+export function shellArguments(program: Script): string[] {
   const flags = needsPipefail(program) ? ["-o", "pipefail", "-ec"] : [program.strict ? "-ec" : "-c"];
   // Linux takes no single argument above 128 KiB, so a long script goes in pieces.
   if (program.text.length <= 32_000) return [...flags, program.text.replace(/^[-+]/, " $&")];

@@ -76,6 +76,7 @@ describe("making a command", () => {
 
   test("a command without a program, or with options that conflict, is refused", async () => {
     await assert.rejects(cmd("").run(), /names no program/);
+    assert.deepEqual([String(cmd({ cwd: "a" })), String(cmd("a | b"))], ["", "a '|' b"]);
     await assert.rejects(cmd("ls", { interactive: true, idleTimeoutMs: 5 }).run(), /idleTimeoutMs cannot see/);
   });
 
