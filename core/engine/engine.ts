@@ -1,0 +1,204 @@
+// The suspending scheduler: each key is brought up to date at most once, and whoever asks for it waits.
+import { findCycle, type Link, weakestLink } from "./cycles.ts";
+import type { Graph } from "./graph.ts";
+import { type KeyId, type Kind, State } from "./key.ts";
+import { Sweeper } from "./sweep.ts";
+import { type Demand, type Failure, Interrupted, Task, type Wait, type WaitOutcome } from "./task.ts";
+
+export interface EngineOptions {
+  /** Indexed by the graph's `kind` column. */
+  kinds: readonly Kind[];
+  /** How a key is called in the message about a cycle. */
+  describe(key: KeyId): string;
+  /** Called once for each fault that fails the build. */
+  onFailure(failure: Failure): void;
+}
+
+export class Engine {
+  readonly graph: Graph;
+  readonly #options: EngineOptions;
+  readonly #sweeper: Sweeper;
+  readonly #pending = new Map<KeyId, Task>();
+  readonly #failed = new Map<KeyId, Task>();
+  readonly #reported = new Set<Task>();
+  #started = 0;
+  #onIdle: (() => void) | undefined;
+  #cycleSearch: NodeJS.Timeout | undefined;
+  #cycleSearchMs = 0;
+
+  constructor(graph: Graph, options: EngineOptions) {
+    this.graph = graph;
+    this.#options = options;
+    this.#sweeper = new Sweeper(graph, options.kinds);
+  }
+
+  /** A task to ask from, for those who are not a key being updated. */
+  root(key: KeyId = 0): Task {
+    return new Task(key, undefined, true, this.#started++);
+  }
+
+  /** True if the key is up to date, as far as can be told without waiting or running anything. */
+  settle(key: KeyId): boolean {
+    const state = this.graph.state[key];
+    return state === State.DONE || (state === State.UNSEEN && this.#sweeper.sweep(key));
+  }
+
+  /** Has a settled key looked at again when it is next asked for. */
+  forget(key: KeyId): void {
+    const state = this.graph.state[key];
+    if (state === State.DONE || state === State.DOUBTFUL) this.graph.state[key] = State.UNSEEN;
+  }
+
+  /** Brings the keys up to date in parallel. Undefined if they all are already. */
+  demand(from: Task, keys: readonly KeyId[], demand: Demand): Promise<WaitOutcome> | undefined {
+    const unsettled = keys.filter((key) => !this.settle(key));
+    if (unsettled.length === 0) return undefined;
+    return new Promise((resolve) => {
+      const wait: Wait = { from, demand, pending: new Set(), outcome: "ready", resolve };
+      for (const key of unsettled) this.#join(wait, key);
+      if (wait.pending.size === 0) resolve(wait.outcome);
+      else from.waits.add(wait);
+    });
+  }
+
+  failedTask(key: KeyId): Task | undefined {
+    return this.#failed.get(key);
+  }
+
+  pendingTasks(): Iterable<Task> {
+    return this.#pending.values();
+  }
+
+  /** Resolves when no task is left, including those that nobody waits for any more. */
+  async idle(): Promise<void> {
+    if (this.#pending.size > 0) await new Promise<void>((resolve) => (this.#onIdle = resolve));
+    clearTimeout(this.#cycleSearch);
+    this.#cycleSearch = undefined;
+  }
+
+  /** Makes a task's failure the build's, although it was asked for tentatively. */
+  insist(from: Task, task: Task): void {
+    from.failedDependencies.add(task);
+    if (from.firm) this.#makeFirm(task, from);
+  }
+
+  #join(wait: Wait, key: KeyId): void {
+    const firm = wait.from.firm && wait.demand !== "tentative";
+    const failed = this.#failed.get(key);
+    if (failed !== undefined) {
+      wait.outcome = "failed";
+      if (wait.demand !== "tentative") this.insist(wait.from, failed);
+      return;
+    }
+    let task = this.#pending.get(key);
+    if (task === undefined) task = this.#start(key, wait.from, firm);
+    else if (wait.pending.has(task)) return;
+    // Only a wait for a task that exists already can close a circle.
+    else this.#searchForCyclesSoon();
+    if (firm && !task.firm) this.#makeFirm(task, wait.from);
+    task.waiters.push(wait);
+    wait.pending.add(task);
+  }
+
+  #start(key: KeyId, parent: Task, firm: boolean): Task {
+    const task = new Task(key, parent, firm, this.#started++);
+    task.priority = this.#workAbove(parent) + this.graph.pathMs[key];
+    this.graph.state[key] = State.PENDING;
+    this.#pending.set(key, task);
+    void this.#update(task);
+    return task;
+  }
+
+  /** The work that remains from the parent up once its dependencies are done. */
+  #workAbove(parent: Task): number {
+    if (parent.workAboveMs === undefined) {
+      const { graph } = this;
+      const below = graph.dependenciesOf(parent.key).reduce((most, key) => Math.max(most, graph.pathMs[key]), 0);
+      parent.workAboveMs = Math.max(0, parent.priority - below);
+    }
+    return parent.workAboveMs;
+  }
+
+  async #update(task: Task): Promise<void> {
+    // Leaves the asker's stack, so that a chain of any depth fits.
+    await undefined;
+    const { graph } = this;
+    try {
+      const value = await this.#options.kinds[graph.kind[task.key]].update(task);
+      if (task.error !== undefined || task.failedDependencies.size > 0) throw new Interrupted();
+      graph.set("value", task.key, value);
+      graph.state[task.key] = State.DONE;
+    } catch (error) {
+      if (!(error instanceof Interrupted)) task.error ??= error instanceof Error ? error : new Error(String(error));
+      graph.state[task.key] = State.FAILED;
+      this.#failed.set(task.key, task);
+      if (task.firm) this.#report(task);
+    }
+    this.#pending.delete(task.key);
+    for (const wait of task.waiters) this.#release(wait, task);
+    task.waiters = [];
+    if (this.#pending.size === 0) this.#onIdle?.();
+  }
+
+  #release(wait: Wait, task: Task): void {
+    if (!wait.pending.delete(task)) return;
+    if (this.graph.state[task.key] === State.FAILED) {
+      wait.outcome = "failed";
+      if (wait.demand !== "tentative") wait.from.failedDependencies.add(task);
+    }
+    if (wait.pending.size > 0) return;
+    wait.from.waits.delete(wait);
+    wait.resolve(wait.outcome);
+  }
+
+  #makeFirm(first: Task, asker: Task): void {
+    const queue: [Task, Task][] = [[first, asker]];
+    for (const [task, parent] of queue) {
+      if (task.firm) continue;
+      task.firm = true;
+      task.parent = parent;
+      if (this.#failed.has(task.key)) this.#report(task);
+      for (const cause of task.failedDependencies) queue.push([cause, task]);
+      for (const wait of task.waits) {
+        if (wait.demand !== "tentative") for (const next of wait.pending) queue.push([next, task]);
+      }
+    }
+  }
+
+  #report(task: Task): void {
+    if (task.error === undefined || this.#reported.has(task)) return;
+    this.#reported.add(task);
+    for (const error of [task.error, ...(task.furtherErrors ?? [])])
+      this.#options.onFailure({ chain: task.chain(), error });
+  }
+
+  /** One search over all waits now and then costs less than one for each new wait, and gets at most a twentieth of the time. */
+  #searchForCyclesSoon(): void {
+    this.#cycleSearch ??= setTimeout(() => {
+      const start = performance.now();
+      this.#cycleSearch = undefined;
+      for (let cycle = findCycle(this.#pending.values()); cycle; cycle = findCycle(this.#pending.values())) {
+        this.#break(cycle);
+      }
+      this.#cycleSearchMs = performance.now() - start;
+    }, this.#cycleSearchMs * 20);
+  }
+
+  #break(cycle: readonly Link[]): void {
+    const { wait, to } = weakestLink(cycle);
+    if (wait.demand === "firm") {
+      const path = [to, ...cycle.map((link) => link.to)].map((task) => this.#options.describe(task.key));
+      wait.from.error ??= new CycleError(path);
+    }
+    if (wait.outcome === "ready") wait.outcome = "cycle";
+    this.#release(wait, to);
+  }
+}
+
+export class CycleError extends Error {
+  override name = "CycleError";
+
+  constructor(path: readonly string[]) {
+    super(`Dependency cycle: ${path.join(" -> ")}. Remove one of these dependencies.`);
+  }
+}

@@ -1,0 +1,64 @@
+// The check of clean keys: a depth-first walk over the records that allocates nothing and never waits.
+// It settles what is plainly unchanged, and leaves the rest doubtful, for a task to look at properly.
+import type { Graph } from "./graph.ts";
+import { Edge, type KeyId, type Kind, State } from "./key.ts";
+
+const { KEY, ORDER_ONLY } = Edge;
+const { UNSEEN, SWEEPING, DOUBTFUL, DONE } = State;
+
+export class Sweeper {
+  readonly #graph: Graph;
+  readonly #kinds: readonly Kind[];
+  /** Pairs of a key and the edge it waits at. An explicit stack, since chains may be deeper than the call stack. */
+  readonly #stack: number[] = [];
+
+  constructor(graph: Graph, kinds: readonly Kind[]) {
+    this.#graph = graph;
+    this.#kinds = kinds;
+  }
+
+  /** Takes an unseen key to DONE, and answers true, or to DOUBTFUL. */
+  sweep(root: KeyId): boolean {
+    if (!this.#enter(root)) return false;
+    const graph = this.#graph;
+    const stack = this.#stack;
+    let key = root;
+    let at = graph.edgeStart[key];
+    for (;;) {
+      const end = graph.edgeStart[key] + graph.edgeCount[key];
+      at = firstUnsettled(graph, at, end);
+      if (at === end) {
+        graph.state[key] = DONE;
+        if (stack.length === 0) return true;
+        at = stack.pop() as number;
+        key = stack.pop() as number;
+        continue;
+      }
+      const next = graph.edges[at] & KEY;
+      // Later edges may no longer apply, so the first one in doubt ends the walk.
+      if (graph.state[next] !== UNSEEN || !this.#enter(next)) break;
+      stack.push(key, at);
+      key = next;
+      at = graph.edgeStart[key];
+    }
+    graph.state[key] = DOUBTFUL;
+    for (let i = 0; i < stack.length; i += 2) graph.state[stack[i]] = DOUBTFUL;
+    stack.length = 0;
+    return false;
+  }
+
+  #enter(key: KeyId): boolean {
+    const current = this.#kinds[this.#graph.kind[key]].glance(key);
+    this.#graph.state[key] = current ? SWEEPING : DOUBTFUL;
+    return current;
+  }
+}
+
+/** The first edge in the range that is not known to be unchanged, or `end`. */
+function firstUnsettled({ edges, edgeValues, state, value }: Graph, start: number, end: number): number {
+  for (let at = start; at < end; at++) {
+    const key = edges[at] & KEY;
+    if (state[key] !== DONE || (value[key] !== edgeValues[at] && (edges[at] & ORDER_ONLY) === 0)) return at;
+  }
+  return end;
+}
