@@ -4,5 +4,22 @@ import { fileURLToPath } from "node:url";
 
 export const packageRoot: string = fileURLToPath(new URL("..", import.meta.url));
 
+const ownRequire = createRequire(import.meta.url);
+
 /** Loads a package or a built-in module at the moment of use, which keeps it off the start-up path. */
-export const loadModule: <Module>(name: string) => Module = createRequire(import.meta.url);
+export const loadModule: <Module>(name: string) => Module = ownRequire;
+
+export function resolveModule(name: string): string {
+  return ownRequire.resolve(name);
+}
+
+/** The bundle is compiled from a cache, where `import()` does not work, so its loader hands one in. */
+declare const __importModule: ((url: string) => Promise<object>) | undefined;
+
+export function importModule(url: string): Promise<object> {
+  return typeof __importModule === "function" ? __importModule(url) : import(url);
+}
+
+export function packageVersion(): string {
+  return loadModule<{ version: string }>(`${packageRoot}package.json`).version;
+}

@@ -1,0 +1,56 @@
+// The outputs that rules have started to make since the last commit, a JSON line each. After a kill, this is what tells
+// a generated file from a source.
+import { closeSync, openSync, readFileSync, rmSync, writeSync } from "node:fs";
+import { join } from "node:path";
+
+export class Journal {
+  readonly #path: string;
+  #file: number | undefined;
+  #written = false;
+
+  constructor(stateDir: string) {
+    this.#path = join(stateDir, "started");
+  }
+
+  /** What an earlier build left: for each rule its target, then its other outputs. */
+  recover(onDamage: (path: string) => void): string[][] {
+    let text: string;
+    try {
+      text = readFileSync(this.#path, "utf8");
+    } catch {
+      return [];
+    }
+    this.#written = true;
+    const entries = text.split("\n").filter(Boolean).map(parseEntry);
+    if (entries.includes(undefined)) onDamage(this.#path);
+    return entries.filter((entry) => entry !== undefined);
+  }
+
+  add(outputs: readonly string[]): void {
+    this.#file ??= openSync(this.#path, "a");
+    this.#written = true;
+    writeSync(this.#file, `\n${JSON.stringify(outputs)}`);
+  }
+
+  /** Once the database knows all that is in it. */
+  clear(): void {
+    this.close();
+    if (this.#written) rmSync(this.#path, { force: true });
+    this.#written = false;
+  }
+
+  close(): void {
+    if (this.#file !== undefined) closeSync(this.#file);
+    this.#file = undefined;
+  }
+}
+
+function parseEntry(line: string): string[] | undefined {
+  try {
+    const entry: unknown = JSON.parse(line);
+    const isPath = (path: unknown): boolean => typeof path === "string" && path !== "" && !path.includes("\0");
+    return Array.isArray(entry) && entry.length > 0 && entry.every(isPath) ? entry : undefined;
+  } catch {
+    return undefined;
+  }
+}
