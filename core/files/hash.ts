@@ -1,0 +1,71 @@
+// SHA-256 of texts and files, and the fingerprints cut from it.
+import { closeSync, openSync, promises, readSync } from "node:fs";
+import type { LimitFunction } from "p-limit";
+import type { Fingerprint } from "../engine/key.ts";
+import { loadModule } from "../package.ts";
+
+/** Up to this size, hashing on the spot is quicker than handing the file to a thread. */
+export const SMALL_FILE_BYTES: number = 1 << 20;
+/** Up to this size a file is read whole. A larger one is worth starting a thread that streams it. */
+const MEDIUM_FILE_BYTES = 32 << 20;
+
+let crypto: typeof import("node:crypto") | undefined;
+let chunk: Buffer | undefined;
+let limit: LimitFunction | undefined;
+
+function cryptography(): typeof import("node:crypto") {
+  crypto ??= loadModule<typeof import("node:crypto")>("node:crypto");
+  return crypto;
+}
+
+/** In hex. */
+export function digestOf(data: string | Uint8Array): string {
+  return cryptography().hash("sha256", data);
+}
+
+export function fingerprintOfDigest(digest: string): Fingerprint {
+  return Number.parseInt(digest.slice(0, 13), 16);
+}
+
+/** Of anything that JSON can hold. */
+export function fingerprintOf(value: unknown): Fingerprint {
+  return fingerprintOfDigest(digestOf(JSON.stringify([value])));
+}
+
+export function digestOfFileSync(path: string): string {
+  chunk ??= Buffer.allocUnsafeSlow(SMALL_FILE_BYTES);
+  const hash = cryptography().createHash("sha256");
+  const file = openSync(path, "r");
+  try {
+    for (let read = readSync(file, chunk); read > 0; read = readSync(file, chunk)) hash.update(chunk.subarray(0, read));
+  } finally {
+    closeSync(file);
+  }
+  return hash.digest("hex");
+}
+
+/** Hashes all but small files off the main thread, a few at a time. */
+export async function digestOfFile(path: string, size: number): Promise<string> {
+  if (size <= SMALL_FILE_BYTES) return digestOfFileSync(path);
+  limit ??= loadModule<typeof import("p-limit")>("p-limit").default(3);
+  return limit(async () => {
+    if (size > MEDIUM_FILE_BYTES) return digestInThread(path);
+    return Buffer.from(await cryptography().subtle.digest("SHA-256", await promises.readFile(path))).toString("hex");
+  });
+}
+
+const THREAD = `
+  const { parentPort, workerData } = process.getBuiltinModule("node:worker_threads");
+  const fs = process.getBuiltinModule("node:fs");
+  const hash = process.getBuiltinModule("node:crypto").createHash("sha256");
+  const file = fs.openSync(workerData, "r");
+  const chunk = Buffer.allocUnsafeSlow(${SMALL_FILE_BYTES});
+  for (let read; (read = fs.readSync(file, chunk)) > 0; ) hash.update(chunk.subarray(0, read));
+  parentPort.postMessage(hash.digest("hex"));`;
+
+function digestInThread(path: string): Promise<string> {
+  const { Worker } = loadModule<typeof import("node:worker_threads")>("node:worker_threads");
+  return new Promise((resolve, reject) => {
+    new Worker(THREAD, { eval: true, workerData: path, execArgv: [] }).once("message", resolve).once("error", reject);
+  });
+}

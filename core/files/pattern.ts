@@ -1,0 +1,83 @@
+// The patterns of rules and of mapPaths: `*` inside one segment, `**` for any number of segments, and all else literal.
+
+export interface PatternMatch {
+  /** From the first wildcard to the last. */
+  stem: string;
+  stems: string[];
+}
+
+export const MAX_WILDCARDS = 16;
+
+export class Pattern {
+  readonly text: string;
+  readonly wildcards: readonly ("*" | "**")[];
+  /** The text before, between and after the wildcards. The "/" that goes away with an empty `**` is left out. */
+  readonly #literals: readonly string[];
+  /** "folders" is a `**` that stands for whole folders, each with its "/"; any other `**` matches "anything". */
+  readonly #shapes: readonly ("name" | "folders" | "anything")[];
+
+  constructor(text: string) {
+    this.text = text;
+    const parts = text.split(/(\*\*+|\*)/);
+    const literals = parts.filter((_, at) => at % 2 === 0);
+    this.wildcards = parts.filter((_, at) => at % 2 === 1).map((stars) => (stars === "*" ? "*" : "**"));
+    if (this.wildcards.length > MAX_WILDCARDS) {
+      throw new RangeError(`The pattern ${text} has more than the limit of ${MAX_WILDCARDS} wildcards.`);
+    }
+    this.#shapes = this.wildcards.map((wildcard, at) => {
+      if (wildcard === "*") return "name";
+      const [before, after] = [parts[2 * at], parts[2 * at + 2]];
+      const startsSegment = before.endsWith("/") || (at === 0 && before === "");
+      if (!startsSegment || !after.startsWith("/")) return "anything";
+      literals[at + 1] = after.slice(1);
+      return "folders";
+    });
+    this.#literals = literals;
+  }
+
+  get prefix(): string {
+    return this.#literals[0];
+  }
+
+  get suffix(): string {
+    return this.#literals[this.#literals.length - 1];
+  }
+
+  match(path: string): PatternMatch | undefined {
+    const { prefix, suffix } = this;
+    if (this.wildcards.length === 0) return path === prefix ? { stem: "", stems: [] } : undefined;
+    if (path.length < prefix.length + suffix.length || !path.startsWith(prefix) || !path.endsWith(suffix))
+      return undefined;
+    const middle = path.slice(prefix.length, path.length - suffix.length);
+    const stems: string[] = [];
+    if (!this.#matchFrom(middle, 0, 0, stems, this.wildcards.length > 2 ? new Set() : undefined)) return undefined;
+    return { stem: this.#shapes[stems.length - 1] === "folders" ? middle.replace(/\/$/, "") : middle, stems };
+  }
+
+  /** The path that this pattern matches with these stems. */
+  fill(stems: readonly string[]): string {
+    let path = this.prefix;
+    for (let at = 0; at < this.#shapes.length; at++) {
+      path += stems[at] + (this.#shapes[at] === "folders" && stems[at] !== "" ? "/" : "") + this.#literals[at + 1];
+    }
+    return path;
+  }
+
+  /** Each wildcard takes as much as it can. `failed` keeps the search from trying one place twice. */
+  #matchFrom(text: string, start: number, index: number, stems: string[], failed: Set<number> | undefined): boolean {
+    const shape = this.#shapes[index];
+    const isLast = index === this.#shapes.length - 1;
+    const slash = shape === "name" ? text.indexOf("/", start) : -1;
+    const literal = isLast ? "" : this.#literals[index + 1];
+    if (failed?.has(start * MAX_WILDCARDS + index)) return false;
+    for (let end = slash < 0 ? text.length : slash; end >= (isLast ? text.length : start); end--) {
+      if (shape === "folders" && end > start && (text[end - 1] !== "/" || end === start + 1)) continue;
+      if (!text.startsWith(literal, end)) continue;
+      if (!isLast && !this.#matchFrom(text, end + literal.length, index + 1, stems, failed)) continue;
+      stems[index] = text.slice(start, shape === "folders" && end > start ? end - 1 : end);
+      return true;
+    }
+    failed?.add(start * MAX_WILDCARDS + index);
+    return false;
+  }
+}

@@ -1,0 +1,50 @@
+// The one place where bytes become text: build files, depfiles, readText and readLines all come through here.
+import { isUtf8 } from "node:buffer";
+
+/** `name` is for the message when the encoding cannot be told. */
+export function decodeText(bytes: Buffer, name: string): string {
+  const startsWith = (...mark: number[]): boolean => mark.every((byte, at) => bytes[at] === byte);
+  if (startsWith(0xff, 0xfe, 0, 0) || startsWith(0, 0, 0xfe, 0xff)) throw refusal(name, "is UTF-32");
+  if (startsWith(0xff, 0xfe)) return decodeUtf16(bytes.subarray(2), "LE", name);
+  if (startsWith(0xfe, 0xff)) return decodeUtf16(bytes.subarray(2), "BE", name);
+  const order = unmarkedUtf16Order(bytes);
+  if (order) return decodeUtf16(bytes, order, name);
+  if (!isUtf8(bytes)) {
+    const line =
+      bytes
+        .toString("latin1")
+        .split("\n")
+        .findIndex((text) => !isUtf8(Buffer.from(text, "latin1"))) + 1;
+    throw refusal(name, `is not valid UTF-8 at line ${line}: it may be Latin-1, Windows-1252 or another code page`);
+  }
+  return bytes.toString("utf8", startsWith(0xef, 0xbb, 0xbf) ? 3 : 0);
+}
+
+/** Without line ends; a final one adds no empty line. A lone CR ends a line only in a text that has no LF. */
+export function splitLines(text: string): string[] {
+  const lines = text.split(!text.includes("\r") ? "\n" : text.includes("\n") ? /\r*\n/ : "\r");
+  if (lines[lines.length - 1] === "") lines.pop();
+  return lines;
+}
+
+/** Mostly-Latin UTF-16 has a zero in most of its odd bytes, or most of its even ones, and next to none in the others. */
+function unmarkedUtf16Order(bytes: Buffer): "LE" | "BE" | undefined {
+  if (bytes.length < 4 || bytes.length % 2 === 1 || !bytes.includes(0)) return undefined;
+  const zeros = [0, 0];
+  const sample = Math.min(bytes.length, 4096);
+  for (let at = 0; at < sample; at++) if (bytes[at] === 0) zeros[at & 1]++;
+  if (zeros[1] > sample / 4 && zeros[0] <= zeros[1] / 16) return "LE";
+  return zeros[0] > sample / 4 && zeros[1] <= zeros[0] / 16 ? "BE" : undefined;
+}
+
+function decodeUtf16(bytes: Buffer, order: "LE" | "BE", name: string): string {
+  if (bytes.length % 2 === 0) {
+    const text = (order === "LE" ? bytes : Buffer.from(bytes).swap16()).toString("utf16le");
+    if (text.isWellFormed()) return text;
+  }
+  throw refusal(name, `looks like UTF-16${order} but is cut short or damaged`);
+}
+
+function refusal(name: string, problem: string): Error {
+  return new Error(`${name} ${problem}. Save it as UTF-8.`);
+}

@@ -1,0 +1,32 @@
+// Writing files so that nobody ever sees half of one.
+import { chmodSync, mkdirSync, readFileSync, renameSync, rmSync, statSync, writeFileSync } from "node:fs";
+import { dirname, join } from "node:path";
+
+/** Lets `write` make the file under another name, then puts it in place. Creates the parent folders. */
+export function replaceFile(path: string, write: (temporary: string) => void): void {
+  const temporary = temporaryBeside(path);
+  try {
+    write(temporary);
+    renameSync(temporary, path);
+  } catch (error) {
+    rmSync(temporary, { force: true });
+    throw error;
+  }
+}
+
+/** Creates the parent folders. */
+export function temporaryBeside(path: string): string {
+  mkdirSync(dirname(path), { recursive: true });
+  return join(dirname(path), `.tcmake-${process.pid}-${Math.random().toString(36).slice(2)}.tmp`);
+}
+
+/** Leaves an identical file untouched, and keeps the mode of one that it replaces. */
+export function writeIfChanged(path: string, data: string | Buffer): void {
+  const bytes = typeof data === "string" ? Buffer.from(data) : data;
+  const old = statSync(path, { throwIfNoEntry: false });
+  if (old?.isFile() && old.size === bytes.length && readFileSync(path).equals(bytes)) return;
+  replaceFile(path, (temporary) => {
+    writeFileSync(temporary, bytes);
+    if (old?.isFile()) chmodSync(temporary, old.mode);
+  });
+}
