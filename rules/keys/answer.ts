@@ -1,0 +1,26 @@
+// Oracles and memos: functions whose JSON result is the value. An oracle is asked in every build; a memo only when what it
+// depends on has changed.
+import { type Fingerprint, type KeyId, UNKNOWN } from "../../core/engine/key.ts";
+import type { Context } from "../context.ts";
+import { type DescribedKind, KeyKind } from "./catalogue.ts";
+
+export function answerKind(context: Context): DescribedKind {
+  const { graph } = context;
+  const parse = (key: KeyId): [string, ...unknown[]] => JSON.parse(graph.name(key));
+  const sort = (key: KeyId): "memo" | "oracle" => (graph.kind[key] === KeyKind.MEMO ? "memo" : "oracle");
+  return {
+    describe(key) {
+      const [name, ...args] = parse(key);
+      return `${sort(key)} ${name}(${JSON.stringify(args).slice(1, -1)})`;
+    },
+    glance: (key) => sort(key) === "memo" && graph.code[key] === context.code && !context.rebuild,
+    async update(task): Promise<Fingerprint> {
+      const [name, ...args] = parse(task.key);
+      const answerer = context.rules.answerer(sort(task.key), name);
+      // It was declared by an action that has not run this time.
+      if (answerer === undefined) return UNKNOWN;
+      const { updateAnswer } = await context.lazily("answers", () => import("../run/answer-rule.ts"));
+      return updateAnswer(context, task, answerer, args);
+    },
+  };
+}

@@ -1,0 +1,48 @@
+// The kinds of key, their flags and their constant values. All of these numbers are stored: add to them, never change them.
+import type { KeyId, Kind } from "../../core/engine/key.ts";
+
+export const KeyKind = {
+  /** A path, as a source or as the target of a rule. */
+  FILE: 1,
+  /** A path as a rule left it. Never built, and a symlink is not followed. */
+  OUTPUT: 2,
+  FOLDER: 3,
+  /** A question about which files there are: see listing-query.ts. */
+  QUERY: 4,
+  PRESENCE: 5,
+  SETTING: 6,
+  PROGRAM: 7,
+  ORACLE: 8,
+  MEMO: 9,
+  PHONY: 10,
+  /** A path that a command looked for, which a pattern matches but cannot make. */
+  UNMAKEABLE: 11,
+  /** What a caller of `stale()` last saw. */
+  SNAPSHOT: 12,
+  /** The build file's top level. */
+  TOP: 13,
+  IMAGE: 14,
+  /** A place where a program is looked for. Never built. */
+  EXECUTABLE: 15,
+} as const;
+
+export const Flag = {
+  /** Its record is that of an action's run. */
+  RULED: 1,
+  /** Made by the rule of another key: a further output, or a path inside a directory output. */
+  FOLLOWER: 2,
+  /** Made by a rule that the build file no longer has. */
+  ORPHAN: 4,
+  /** A folder that tcmake created to hold outputs. */
+  SCAFFOLD: 8,
+} as const;
+
+export const MISSING = 1;
+export const DIRECTORY = 2;
+/** A device, socket or named pipe, which is never read. */
+export const SPECIAL = 3;
+
+export interface DescribedKind extends Kind {
+  /** The key as a message names it. */
+  describe(key: KeyId): string;
+}

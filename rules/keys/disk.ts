@@ -1,0 +1,154 @@
+// The values of paths. Content decides; a stamp only saves hashing.
+// In the graph a positive stamp vouches for the value. A negative one was taken too soon after a change to be trusted.
+import { readlinkSync } from "node:fs";
+import type { Graph } from "../../core/engine/graph.ts";
+import type { Fingerprint, KeyId } from "../../core/engine/key.ts";
+import type { FileClock } from "../../core/files/clock.ts";
+import {
+  digestOfFile,
+  digestOfFileSync,
+  fingerprintOf,
+  fingerprintOfDigest,
+  SMALL_FILE_BYTES,
+} from "../../core/files/hash.ts";
+import { listFolder } from "../../core/files/listing.ts";
+import type { Root } from "../../core/files/paths.ts";
+import { ABSENT, NO_STAMP, type Stamp, type Status, statusOf } from "../../core/files/stamp.ts";
+import type { BulkStamps } from "./bulk-stamps.ts";
+import { DIRECTORY, KeyKind, MISSING, SPECIAL } from "./catalogue.ts";
+
+export interface Measurement {
+  value: Fingerprint;
+  stamp: Stamp;
+}
+
+/** Above a fingerprint's 52 bits. */
+const EXECUTABLE = 2 ** 52;
+
+export class Disk {
+  readonly clock: FileClock;
+  readonly stamps: BulkStamps;
+  readonly #root: Root;
+  readonly #graph: Graph;
+  readonly #untrusted = new Set<KeyId>();
+
+  constructor(root: Root, graph: Graph, clock: FileClock, stamps: BulkStamps) {
+    this.#root = root;
+    this.#graph = graph;
+    this.clock = clock;
+    this.stamps = stamps;
+  }
+
+  pathOf(key: KeyId): string {
+    return this.#root.absolute(this.#graph.name(key));
+  }
+
+  /** Undefined if nothing is there, or nothing can be. */
+  statusOf(key: KeyId): Status | undefined {
+    try {
+      return statusOf(this.pathOf(key));
+    } catch (error) {
+      const { code } = error as NodeJS.ErrnoException;
+      if (code === "ENAMETOOLONG" || code === "ELOOP" || code === "EACCES") return undefined;
+      throw error;
+    }
+  }
+
+  /** Whether the key's stamp vouches for its value. */
+  isUnchanged(key: KeyId): boolean {
+    const stamp = this.#graph.stamp[key];
+    return stamp > NO_STAMP && stamp === this.stamps.of(key);
+  }
+
+  /** The stamp to store with what is about to be read from the path. */
+  stampBeforeReading(status: Status | undefined): Stamp {
+    return status === undefined ? ABSENT : this.clock.hasSettled(status) ? status.stamp : -status.stamp;
+  }
+
+  /** A glance that keeps the value current. False if that would take long or go wrong. */
+  refreshNow(key: KeyId): boolean {
+    if (this.isUnchanged(key)) return true;
+    try {
+      const measured = this.#measure(key);
+      if (typeof measured === "function") return false;
+      this.accept(key, measured);
+      return true;
+    } catch {
+      return false;
+    }
+  }
+
+  async refresh(key: KeyId): Promise<Fingerprint> {
+    return this.accept(key, await this.measure(key));
+  }
+
+  /** What is there now. The graph is left as it is. */
+  measure(key: KeyId): Measurement | Promise<Measurement> {
+    const measured = this.#measure(key);
+    return typeof measured === "function" ? measured() : measured;
+  }
+
+  /** Like `measure`, on the spot however large the file. */
+  measureNow(key: KeyId): Measurement {
+    return this.#measure(key, Number.POSITIVE_INFINITY) as Measurement;
+  }
+
+  accept(key: KeyId, { value, stamp }: Measurement): Fingerprint {
+    this.#graph.set("value", key, value);
+    this.#graph.set("stamp", key, stamp);
+    if (stamp < NO_STAMP) this.#untrusted.add(key);
+    return value;
+  }
+
+  /** Reads again the files that had only just changed when they were read, so that the next build need not. */
+  confirmStamps(): void {
+    for (const key of this.#untrusted) {
+      if (this.#graph.stamp[key] >= NO_STAMP) continue;
+      try {
+        const again = this.#measure(key);
+        if (typeof again === "function" || again.value !== this.#graph.value[key]) continue;
+        if (again.stamp === -this.#graph.stamp[key]) this.#graph.set("stamp", key, again.stamp);
+      } catch {
+        // It stays untrusted, and the next build meets the error where it can report it.
+      }
+    }
+    this.#untrusted.clear();
+  }
+
+  /** The measurement, or for a large file a function that takes it. */
+  #measure(key: KeyId, largestNow = SMALL_FILE_BYTES): Measurement | (() => Promise<Measurement>) {
+    const graph = this.#graph;
+    const status = this.statusOf(key);
+    if (status === undefined) return { value: MISSING, stamp: ABSENT };
+    if (status.stamp === graph.stamp[key]) return { value: graph.value[key], stamp: status.stamp };
+
+    const path = this.pathOf(key);
+    const stamp = this.stampBeforeReading(status);
+    const asOutput = graph.kind[key] === KeyKind.OUTPUT;
+    const link = status.own.isSymbolicLink() ? readlinkSync(path) : undefined;
+    const target = link !== undefined && asOutput ? undefined : status.target;
+    if (target?.isDirectory()) {
+      return { value: asOutput ? fingerprintOf(listFolder(path).map(({ name }) => name)) : DIRECTORY, stamp };
+    }
+    if (!target?.isFile()) return { value: link === undefined ? SPECIAL : fingerprintOf(["link", link]), stamp };
+
+    const withDigest = (digest: string): Measurement => {
+      const content = fingerprintOfDigest(digest) + (target.mode & 0o100n ? EXECUTABLE : 0);
+      return { value: link === undefined ? content : fingerprintOf(["link", link, content]), stamp };
+    };
+    // Whoever needs the content will meet the same error. The stamp stands in for it meanwhile.
+    const unreadable = (error: unknown): Measurement => {
+      const { code } = error as NodeJS.ErrnoException;
+      if (code === "ENOENT") return { value: MISSING, stamp: NO_STAMP };
+      if (code !== "EACCES" && code !== "EPERM") throw error;
+      return { value: fingerprintOf(["unreadable", status.stamp]), stamp: NO_STAMP };
+    };
+    const size = Number(target.size);
+    if (size > largestNow) return () => digestOfFile(path, size).then(withDigest, unreadable);
+    try {
+      return withDigest(digestOfFileSync(path));
+    } catch (error) {
+      return unreadable(error);
+    }
+  }
+}

@@ -1,0 +1,90 @@
+// A question about which files there are: `glob`, `exists`, or a listing that a traced command made.
+// Its name is the question as JSON, its edges are the folders that were read, and its note holds the answer.
+import { Edge, type KeyId } from "../../core/engine/key.ts";
+import { fingerprintOf } from "../../core/files/hash.ts";
+import type { Context } from "../context.ts";
+import { type DescribedKind, KeyKind } from "./catalogue.ts";
+import { outputCount } from "./makers.ts";
+import { type GlobOptions, View } from "./view.ts";
+
+export type Question = ({ glob: string[] } & GlobOptions) | { exists: string } | { list: string };
+
+/**
+ * Who asks, as the kind and name of its key, and how many edges it had by then. Only a caller that has needed a target
+ * or run a command is named, since all others see the same.
+ */
+export type Asker = [kind: number, name: string, edges: number];
+
+type Query = Question & { asker?: Asker };
+
+export function queryKey(context: Context, question: Question, asker: Asker | undefined): KeyId {
+  return context.graph.intern(KeyKind.QUERY, JSON.stringify({ ...question, asker }));
+}
+
+/** The answer of a key that is up to date: paths, or for `exists` one path or none. */
+export function queryAnswer(context: Context, key: KeyId): string[] {
+  return context.store.note<string[]>(key) ?? answer(context, key);
+}
+
+export function queryKind(context: Context): DescribedKind {
+  const { graph } = context;
+  return {
+    describe(key) {
+      const query = JSON.parse(graph.name(key)) as Query;
+      if ("glob" in query) return `the list of ${query.glob.join(" ")}`;
+      return "exists" in query ? `whether ${query.exists} exists` : `the names in ${query.list}`;
+    },
+    glance: (key) => graph.code[key] === CACHEABLE,
+    async update({ key }) {
+      answer(context, key);
+      return graph.value[key];
+    },
+  };
+}
+
+/** In the `code` column: the answer follows from the folders, whatever the build file says. */
+const CACHEABLE = 1;
+
+function answer(context: Context, key: KeyId): string[] {
+  const { graph, store } = context;
+  const query = JSON.parse(graph.name(key)) as Query;
+  const seesAll = "glob" in query && query.outputs === true;
+  let needed: Set<KeyId> | undefined;
+  const view = new View(context, (maker) => {
+    if (seesAll || query.asker === undefined) return seesAll;
+    needed ??= neededBy(context, query.asker);
+    return needed.has(maker);
+  });
+  let paths: string[];
+  if ("glob" in query) paths = view.glob(query.glob, query);
+  else if ("list" in query) paths = view.names(query.list);
+  else {
+    const presence = graph.intern(KeyKind.PRESENCE, query.exists);
+    context.engine.forget(presence);
+    context.engine.settle(presence);
+    view.trail.addAnswered(presence, graph.value[presence]);
+    paths = view.exists(presence) ? [query.exists] : [];
+  }
+  const value = fingerprintOf(paths);
+  if (value !== graph.value[key] || store.note(key) === undefined) store.setNote(key, paths);
+  graph.set("value", key, value);
+  graph.setEdges(key, view.trail);
+  // Others may have looked at the folders before the asker's dependencies changed them.
+  graph.set("code", key, query.asker === undefined && !seesAll ? CACHEABLE : 0);
+  return paths;
+}
+
+/** The asker itself and all that it had needed, at any depth. */
+function neededBy(context: Context, [kind, name, count]: Asker): Set<KeyId> {
+  const { graph } = context;
+  const asker = graph.find(kind, name);
+  const skip = outputCount(graph, asker);
+  const edges =
+    context.callers.get(asker)?.trail.edges.slice(0, count) ?? graph.edgesOf(asker).edges.subarray(skip, skip + count);
+  const needed = new Set(Array.from(edges, (edge) => edge & Edge.KEY));
+  for (const key of needed) {
+    if (key !== asker && graph.flags[key] !== 0)
+      for (const next of graph.dependenciesOf(key, Edge.OUTPUT)) needed.add(next);
+  }
+  return needed.add(asker);
+}

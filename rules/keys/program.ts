@@ -1,0 +1,54 @@
+// The program that a bare name leads to. Its edges are the PATH and each place tried, so another one appearing earlier is seen.
+import { posix } from "node:path";
+import type { KeyId } from "../../core/engine/key.ts";
+import { Trail } from "../../core/engine/trail.ts";
+import { fingerprintOf } from "../../core/files/hash.ts";
+import type { StageFacts } from "../../core/process/host.ts";
+import type { Context } from "../context.ts";
+import { type DescribedKind, KeyKind } from "./catalogue.ts";
+import { settingKey } from "./setting.ts";
+
+/** The name, then the folders to search; null stands for the inherited PATH. */
+type Search = [name: string, ...folders: (string | null)[]];
+
+export function programKey(context: Context, name: string, { path, cwd }: StageFacts): KeyId {
+  const folder = (text: string): string => context.root.normalize(posix.resolve(cwd, text));
+  const base = path.base === undefined ? [null] : path.base.split(":").map(folder);
+  const search: Search = [name, ...path.before.map(folder), ...base, ...path.after.map(folder)];
+  return context.graph.intern(KeyKind.PROGRAM, JSON.stringify(search));
+}
+
+/** The files that the name could lead to, in the order tried. */
+export function programCandidates(context: Context, key: KeyId): string[] {
+  const [name, ...folders] = JSON.parse(context.graph.name(key)) as Search;
+  const inherited = (context.getEnv("PATH") ?? "/usr/bin:/bin").split(":");
+  return folders
+    .flatMap((folder) => folder ?? inherited)
+    .map((folder) => context.root.normalize(`${folder || "."}/${name}`));
+}
+
+export function programKind(context: Context): DescribedKind {
+  const { graph, disk } = context;
+  return {
+    describe: (key) => `the program ${(JSON.parse(graph.name(key)) as Search)[0]}`,
+    glance: (key) => graph.edgeCount[key] > 0,
+    async update({ key }) {
+      const trail = new Trail();
+      const path = settingKey(context, "env:PATH");
+      context.engine.settle(path);
+      trail.addAnswered(path, graph.value[path]);
+      let found: [string, number] | undefined;
+      for (const candidate of programCandidates(context, key)) {
+        const file = graph.intern(KeyKind.EXECUTABLE, candidate);
+        const value = await disk.refresh(file);
+        trail.values[trail.add([file])] = value;
+        const stats = disk.statusOf(file)?.target;
+        if (!stats?.isFile() || !(stats.mode & 0o111n)) continue;
+        found = [candidate, value];
+        break;
+      }
+      graph.setEdges(key, trail);
+      return fingerprintOf(found);
+    },
+  };
+}

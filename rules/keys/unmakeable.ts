@@ -1,0 +1,45 @@
+// A path that a command looked for and a pattern matches, but whose rule lacks its sources: `cc -Igen` tries dozens of those.
+// Its value is what is on disk, and its edges are what the failed attempt rested on, so it is tried again when they change.
+import { type KeyId, State, UNKNOWN } from "../../core/engine/key.ts";
+import type { Task } from "../../core/engine/task.ts";
+import { Trail } from "../../core/engine/trail.ts";
+import type { Context } from "../context.ts";
+import { lacksSource } from "../errors.ts";
+import { type DescribedKind, KeyKind } from "./catalogue.ts";
+
+/** Whether a tentative attempt at a file failed only because its pattern does not apply to it. */
+export function isUnmakeable({ graph, rules }: Context, attempt: Task): boolean {
+  const faults = [...attempt.causes()].filter((task) => task.error !== undefined);
+  const onlyByPattern = ({ key }: Task): boolean => graph.kind[key] !== KeyKind.FILE || !rules.isNamed(graph.name(key));
+  return (
+    onlyByPattern(attempt) &&
+    faults.length > 0 &&
+    faults.every((task) => lacksSource(task.error) && onlyByPattern(task))
+  );
+}
+
+export function unmakeableKind(context: Context): DescribedKind {
+  const { graph, disk } = context;
+  return {
+    describe: (key) => graph.name(key),
+    glance: (key) => graph.code[key] === context.code && disk.refreshNow(key),
+    async update(task) {
+      const file = graph.intern(KeyKind.FILE, graph.name(task.key));
+      graph.set("code", task.key, 0);
+      await context.engine.demand(task, [file], "tentative");
+      const attempt = context.engine.failedTask(file);
+      if (attempt === undefined || !isUnmakeable(context, attempt)) {
+        graph.set("stamp", task.key, 0);
+        // If it has become a plain source, its content decides. Otherwise whoever looked must look again.
+        return graph.state[file] === State.DONE ? graph.value[file] : UNKNOWN;
+      }
+      const trail = new Trail();
+      const restedOn = [...attempt.causes()].flatMap(({ key }): KeyId[] => graph.dependenciesOf(key));
+      for (const key of new Set(restedOn))
+        if (graph.state[key] === State.DONE) trail.addAnswered(key, graph.value[key]);
+      graph.setEdges(task.key, trail);
+      graph.set("code", task.key, context.code);
+      return disk.refresh(task.key);
+    },
+  };
+}

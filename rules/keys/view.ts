@@ -1,0 +1,114 @@
+// The file tree as one caller may see it: without the files that rules made, unless the caller has needed them.
+import type { KeyId } from "../../core/engine/key.ts";
+import { Trail } from "../../core/engine/trail.ts";
+import { globMatches, parseGlob, type Segment } from "../../core/files/glob-pattern.ts";
+import { undecodableName } from "../../core/files/listing.ts";
+import { ancestorsOf, childOf } from "../../core/files/paths.ts";
+import type { Context } from "../context.ts";
+import { KeyKind } from "./catalogue.ts";
+import { type FolderEntry, readFolder } from "./folder.ts";
+import { isScaffold, makerOf } from "./makers.ts";
+
+export interface GlobOptions {
+  /** Lets wildcards match names that start with a dot. */
+  dot?: boolean;
+  /** Lists directories in place of files. */
+  directories?: boolean;
+  /** Lists the files that rules made too. */
+  outputs?: boolean;
+}
+
+export class View {
+  /** The folders that were read. */
+  readonly trail: Trail = new Trail();
+  readonly #context: Context;
+  readonly #sees: (maker: KeyId) => boolean;
+  readonly #listings = new Map<string, FolderEntry[]>();
+
+  /** `sees` tells whether the caller may see what a rule made. */
+  constructor(context: Context, sees: (maker: KeyId) => boolean) {
+    this.#context = context;
+    this.#sees = sees;
+  }
+
+  glob(patterns: readonly string[], { dot = false, directories = false }: GlobOptions): string[] {
+    const normalize = (path: string): string => this.#context.root.normalize(path);
+    const excluded = patterns
+      .filter((text) => text.startsWith("!"))
+      .flatMap((text) => parseGlob(text.slice(1), true, normalize));
+    const found = new Set<string>();
+    // Excluding a folder excludes what is in it.
+    const isExcluded = (path: string): boolean => excluded.some((segments) => globMatches(segments, path));
+    const offer = (entry: FolderEntry): void => {
+      if (entry.isDirectory !== directories || isExcluded(entry.path) || !this.#shows(entry)) return;
+      if (entry.undecodable) throw undecodableName(entry.path);
+      found.add(entry.path);
+    };
+    const descend = (folder: string, segments: readonly Segment[], at: number): void => {
+      const segment = segments[at];
+      const isLast = at === segments.length - 1;
+      if (folder !== "." && isExcluded(folder)) return;
+      if (segment.type === "literal" && !isLast) {
+        const path = childOf(folder, segment.name);
+        if (this.#seesMaker(makerOf(this.#context.graph, path))) descend(path, segments, at + 1);
+        return;
+      }
+      if (segment.type === "any-depth" && !isLast) descend(folder, segments, at + 1);
+      for (const entry of this.#list(folder)) {
+        const anyDepth = segment.type === "any-depth";
+        if (anyDepth ? !dot && entry.name[0] === "." : !matchesName(segment, entry.name)) continue;
+        if (isLast) offer(entry);
+        // `**` does not follow symlinks, which may loop.
+        const enters = anyDepth ? entry.type === "directory" : entry.isDirectory && !isLast;
+        if (!enters || !this.#seesMaker(entry.maker)) continue;
+        if (entry.undecodable) throw undecodableName(entry.path);
+        descend(entry.path, segments, anyDepth ? at : at + 1);
+      }
+    };
+    for (const text of patterns) {
+      if (!text.startsWith("!")) for (const segments of parseGlob(text, dot, normalize)) descend(".", segments, 0);
+    }
+    return [...found].sort();
+  }
+
+  /** The names in a folder, as a command that lists it would find them in a clean build. */
+  names(folder: string): string[] {
+    return this.#list(folder).flatMap((entry) => (this.#shows(entry) ? entry.name : []));
+  }
+
+  exists(key: KeyId): boolean {
+    const { graph, disk } = this.#context;
+    const path = graph.name(key);
+    const target = disk.statusOf(key)?.target;
+    if (target === undefined || !ancestorsOf(path).every((folder) => this.#seesMaker(makerOf(graph, folder))))
+      return false;
+    return this.#shows({ path, isDirectory: target.isDirectory(), maker: makerOf(graph, path) });
+  }
+
+  #shows({ path, isDirectory, maker }: Pick<FolderEntry, "path" | "isDirectory" | "maker">): boolean {
+    if (maker !== 0) return this.#sees(maker);
+    if (!isDirectory || !isScaffold(this.#context.graph, path)) return true;
+    // Asking after nobody's files tells whether this view hides anything at all.
+    return this.#sees(0) || this.#list(path).some((entry) => this.#shows(entry));
+  }
+
+  #seesMaker(maker: KeyId): boolean {
+    return maker === 0 || this.#sees(maker);
+  }
+
+  #list(folder: string): FolderEntry[] {
+    let entries = this.#listings.get(folder);
+    if (entries === undefined) {
+      const { graph } = this.#context;
+      const key = graph.intern(KeyKind.FOLDER, folder);
+      entries = readFolder(this.#context, key);
+      this.#listings.set(folder, entries);
+      this.trail.values[this.trail.add([key])] = graph.value[key];
+    }
+    return entries;
+  }
+}
+
+function matchesName(segment: Segment, name: string): boolean {
+  return segment.type === "literal" ? segment.name === name : segment.type === "wild" && segment.matches(name);
+}

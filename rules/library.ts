@@ -1,0 +1,17 @@
+// Starting builds from a program, and the entry points as a build file gets them: this very copy of tcmake, installed or not.
+import type { Libraries } from "./load/evaluate.ts";
+import { runBuild } from "./session/build.ts";
+import { type BuildOptions, checkBuildOptions } from "./session/options.ts";
+import { BuildError, type BuildResult } from "./session/result.ts";
+import * as vocabulary from "./vocabulary.ts";
+
+export const libraries: Libraries = {
+  tcmake: () => ({ ...vocabulary, build, BuildError }),
+};
+
+/** Rejects with a BuildError when the build fails. Prints nothing. */
+export async function build(options: BuildOptions = {}): Promise<BuildResult> {
+  const result = await runBuild(checkBuildOptions(options), libraries);
+  if (!result.ok) throw new BuildError(result, options.signal?.aborted ? options.signal.reason : undefined);
+  return result;
+}

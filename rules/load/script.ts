@@ -1,0 +1,53 @@
+// The build file as loaded: its rules, and one fingerprint for its code and everything that it took in on the way.
+import type { Fingerprint } from "../../core/engine/key.ts";
+import { fingerprintOf } from "../../core/files/hash.ts";
+import type { Root } from "../../core/files/paths.ts";
+import type { Json } from "../rule.ts";
+import { RuleTable } from "../rule-table.ts";
+import { type Site, SourceMaps } from "./sites.ts";
+
+export class Script {
+  readonly rules: RuleTable;
+  readonly sourceMaps: SourceMaps;
+  readonly version: Json | undefined;
+  /** Of the code alone, with its imports. */
+  source: Fingerprint = 0;
+  /** Whether every way from its actions to the world is guarded, so that they can be rehearsed. */
+  sealed = true;
+  /** Whether it took in something that cannot be compared from one load to the next. */
+  volatile = false;
+  /** What it wrote to `process.env`, which its commands inherit. */
+  variablesSet: Record<string, string | null> = {};
+  /** The files that it is made of or read for itself, and those whose appearance would change it. Absolute. */
+  readonly files: Set<string> = new Set();
+  readonly #intake = new Set<Fingerprint>();
+  #intakeSum = 0;
+
+  constructor(root: Root, version: Json | undefined) {
+    this.sourceMaps = new SourceMaps(root);
+    this.rules = new RuleTable(root, (site) => this.locate(site));
+    this.version = version;
+    if (version !== undefined) this.takeIn(["version", version]);
+  }
+
+  /** A sum, because the order in which concurrent reads finish means nothing. Never 0 or 1, which mean other things. */
+  get code(): Fingerprint {
+    return ((this.source + this.#intakeSum) % 2 ** 52) + 2;
+  }
+
+  takeIn(item: unknown): void {
+    const fingerprint = fingerprintOf(item);
+    if (this.#intake.has(fingerprint)) return;
+    this.#intake.add(fingerprint);
+    this.#intakeSum = (this.#intakeSum + fingerprint) % 2 ** 52;
+  }
+
+  takeInUnknown(): void {
+    this.volatile = true;
+    this.takeIn(Math.random());
+  }
+
+  locate(site: Site): string {
+    return this.sourceMaps.locate(site);
+  }
+}

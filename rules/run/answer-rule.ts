@@ -1,0 +1,38 @@
+// Brings an oracle or a memo up to date.
+import type { Fingerprint } from "../../core/engine/key.ts";
+import type { Task } from "../../core/engine/task.ts";
+import { fingerprintOf } from "../../core/files/hash.ts";
+import type { Context } from "../context.ts";
+import { checkedJson } from "../json.ts";
+import { KeyKind } from "../keys/catalogue.ts";
+import type { Answerer } from "../rule.ts";
+import { type Job, runJob } from "./job.ts";
+import type { Reason, RunNote } from "./note.ts";
+import { EDITED } from "./reasons.ts";
+import { judge } from "./verdict.ts";
+
+export async function updateAnswer(
+  context: Context,
+  task: Task,
+  answerer: Answerer,
+  args: unknown[],
+): Promise<Fingerprint> {
+  const { graph, store } = context;
+  const target = context.describe(task.key);
+  const job: Job = {
+    target,
+    announced: false,
+    site: answerer.site,
+    perform: async () => checkedJson(await answerer.answer(...structuredClone(args)), `The answer of ${target}`),
+  };
+  let reason: Reason = { text: "it is asked in every build" };
+  if (graph.kind[task.key] === KeyKind.MEMO) {
+    const verdict = await judge(context, task, job);
+    const stored = store.note<RunNote>(task.key)?.answer;
+    const holds = verdict.same && stored !== undefined;
+    if (holds && (verdict.result === undefined || fingerprintOf(verdict.result) === fingerprintOf(stored)))
+      return fingerprintOf(stored);
+    reason = verdict.same ? EDITED : verdict.reason;
+  }
+  return fingerprintOf(await runJob(context, task, job, reason));
+}

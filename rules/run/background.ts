@@ -1,0 +1,33 @@
+// The processes that rules have spawned. Each lives until its rule runs again, or until the build or the watch ends.
+import type { KeyId } from "../../core/engine/key.ts";
+
+interface Spawned {
+  controller: AbortController;
+  ended: Promise<unknown>;
+}
+
+export class Background {
+  readonly #byOwner = new Map<KeyId, Set<Spawned>>();
+
+  add<T>(owner: KeyId, start: (signal: AbortSignal) => Promise<T>): Promise<T> {
+    const controller = new AbortController();
+    const ended = start(controller.signal);
+    const spawned = { controller, ended };
+    const all = this.#byOwner.get(owner) ?? new Set();
+    this.#byOwner.set(owner, all.add(spawned));
+    return ended.finally(() => all.delete(spawned));
+  }
+
+  /** Settles once their whole process trees have ended. */
+  stop(owner: KeyId, reason?: unknown): Promise<unknown> | undefined {
+    const all = this.#byOwner.get(owner);
+    if (all === undefined) return undefined;
+    this.#byOwner.delete(owner);
+    for (const { controller } of all) controller.abort(reason);
+    return Promise.allSettled(Array.from(all, ({ ended }) => ended));
+  }
+
+  async stopAll(reason?: unknown): Promise<void> {
+    await Promise.all([...this.#byOwner.keys()].map((owner) => this.stop(owner, reason)));
+  }
+}

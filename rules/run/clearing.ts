@@ -1,0 +1,139 @@
+// Makes way for a rule. Only a file that tcmake made, and that is unchanged since, is deleted. Any other is moved under the
+// state folder: put back if the rule fails, dropped if the rule makes the same bytes, and otherwise kept.
+import {
+  cpSync,
+  lstatSync,
+  mkdirSync,
+  readlinkSync,
+  renameSync,
+  rmdirSync,
+  rmSync,
+  type Stats,
+  unlinkSync,
+} from "node:fs";
+import { dirname, join } from "node:path";
+import type { Fingerprint, KeyId } from "../../core/engine/key.ts";
+import { digestOfFileSync } from "../../core/files/hash.ts";
+import { isWithin, parentOf } from "../../core/files/paths.ts";
+import { entriesUnder } from "../../core/files/tree.ts";
+import type { Context } from "../context.ts";
+import { KeyKind } from "../keys/catalogue.ts";
+import { makerOf } from "../keys/makers.ts";
+
+export class Clearing {
+  /** Whether nothing is left in the way. */
+  isComplete = false;
+  readonly #context: Context;
+  readonly #made: Map<string, [KeyId, Fingerprint]>;
+  /** From a path to where its file is kept. */
+  readonly #displaced = new Map<string, string>();
+
+  /** `made` is what the rule's record says it made. */
+  constructor(context: Context, made: readonly [KeyId, Fingerprint][]) {
+    this.#context = context;
+    this.#made = new Map(made.map((output) => [context.graph.name(output[0]), output]));
+  }
+
+  clear(outs: readonly string[]): void {
+    const { root, graph } = this.#context;
+    for (const path of outs.flatMap((out) => entriesUnder(root, out)).reverse()) this.#clearEntry(path, true);
+    const produced = [...this.#made].filter(([path]) => !outs.some((out) => isWithin(path, out)));
+    for (const [path, [key]] of produced.reverse()) {
+      // Another rule may make it by now. And a folder of the old outputs that has become a symlink leads to someone else's files.
+      const isOurs = makerOf(graph, path) === graph.maker[key] && !this.#context.rules.isNamed(path);
+      if (isOurs && !this.#isBehindNewLink(path)) this.#clearEntry(path, false);
+    }
+    this.isComplete = true;
+  }
+
+  /** After the rule has succeeded. */
+  settle(): void {
+    for (const [path, kept] of this.#displaced) {
+      if (isDispensable(kept, this.#context.root.absolute(path))) this.#drop(kept);
+      else this.#context.displaced.set(path, kept);
+    }
+  }
+
+  /** After the rule has failed. Gives the paths that are back. */
+  restore(): Set<string> {
+    const restored = new Set<string>();
+    for (const [path, kept] of this.#displaced) {
+      try {
+        move(kept, this.#context.root.absolute(path));
+        restored.add(path);
+        this.#drop(kept);
+      } catch {
+        this.#context.displaced.set(path, kept);
+      }
+    }
+    return restored;
+  }
+
+  #clearEntry(path: string, isInTheWay: boolean): void {
+    const absolute = this.#context.root.absolute(path);
+    const stats = statsOf(absolute);
+    if (stats === undefined) return;
+    if (stats.isDirectory()) {
+      if (isInTheWay || entriesUnder(this.#context.root, path).length === 1) rmdirSync(absolute);
+    } else if (isAsMade(this.#context, path, this.#made.get(path))) unlinkSync(absolute);
+    else {
+      const kept = join(this.#context.workspace.displacedFolder(), path.replace(/(?<=^|\/)\.\.(?=\/)/g, "parent"));
+      move(absolute, kept);
+      this.#displaced.set(path, kept);
+    }
+  }
+
+  #isBehindNewLink(path: string): boolean {
+    for (let folder = parentOf(path); this.#made.has(folder); folder = parentOf(folder)) {
+      if (statsOf(this.#context.root.absolute(folder))?.isSymbolicLink()) return true;
+    }
+    return false;
+  }
+
+  /** With the folders that held only it. */
+  #drop(kept: string): void {
+    rmSync(kept, { force: true });
+    try {
+      const { stateDir } = this.#context.workspace;
+      for (let folder = dirname(kept); folder !== stateDir; folder = dirname(folder)) rmdirSync(folder);
+    } catch {
+      // This one holds more.
+    }
+  }
+}
+
+/** Whether the file is as a rule made it: this rule, by `made`, or else one that used to make it. */
+export function isAsMade({ graph, disk }: Context, path: string, made: [KeyId, Fingerprint] | undefined): boolean {
+  const file = graph.find(KeyKind.FILE, path);
+  const [key, value] = made ?? (file !== 0 && graph.maker[file] === file ? [file, graph.value[file]] : []);
+  return key !== undefined && disk.measureNow(key).value === value;
+}
+
+function statsOf(path: string): Stats | undefined {
+  try {
+    return lstatSync(path);
+  } catch {
+    return undefined;
+  }
+}
+
+function isDispensable(kept: string, made: string): boolean {
+  const [old, now] = [statsOf(kept), statsOf(made)];
+  if (old?.isSymbolicLink()) return now?.isSymbolicLink() === true && readlinkSync(kept) === readlinkSync(made);
+  if (!old?.isFile()) return false;
+  return (
+    old.size === 0 ||
+    (now?.isFile() === true && old.size === now.size && digestOfFileSync(kept) === digestOfFileSync(made))
+  );
+}
+
+function move(from: string, to: string): void {
+  mkdirSync(dirname(to), { recursive: true });
+  try {
+    renameSync(from, to);
+  } catch (error) {
+    if ((error as NodeJS.ErrnoException).code !== "EXDEV") throw error;
+    cpSync(from, to, { preserveTimestamps: true, verbatimSymlinks: true });
+    unlinkSync(from);
+  }
+}

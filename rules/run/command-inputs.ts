@@ -1,0 +1,70 @@
+// What a command depends on before it starts: the programs that it runs, the variables that its text names, its image and
+// its `fileStdin`.
+import { posix } from "node:path";
+import type { KeyId } from "../../core/engine/key.ts";
+import type { Invocation, StageFacts } from "../../core/process/host.ts";
+import { KeyKind } from "../keys/catalogue.ts";
+import { imageKey } from "../keys/image.ts";
+import { programCandidates, programKey } from "../keys/program.ts";
+import { settingKey } from "../keys/setting.ts";
+import { learn } from "./learn.ts";
+import { faultOf } from "./need-paths.ts";
+import type { Step } from "./note.ts";
+import type { Run } from "./run.ts";
+
+export async function dependOnInputs(run: Run, step: Step, { stages, commandLine }: Invocation): Promise<void> {
+  const { context } = run;
+  const { graph, root } = context;
+  // The top level runs in every build, and the rules that might make its programs are not declared yet.
+  if (run.job.isTopLevel) return;
+  const keys: KeyId[] = [];
+  const files: KeyId[] = [];
+  const programFiles = new Map<string, boolean>();
+  for (const stage of stages) {
+    for (const name of stage.variables) keys.push(settingKey(context, `env:${name}`));
+    if (stage.image) keys.push(imageKey(context, stage.image));
+    for (const path of stage.reads.map((read) => root.normalize(read))) {
+      if (!run.owns(path)) files.push(graph.intern(KeyKind.FILE, path));
+    }
+    for (const program of stage.programs) {
+      if (program.includes("/")) {
+        const path = programPath(run, program, stage);
+        if (!isMadeOnTheWay(run, path, program, commandLine)) programFiles.set(path, true);
+        continue;
+      }
+      const key = programKey(context, program, stage);
+      // A rule may put the program in a folder that the command adds to its PATH.
+      const hasOwnPath = stage.path.base !== undefined || stage.path.before.length + stage.path.after.length > 0;
+      const built = hasOwnPath
+        ? programCandidates(context, key).find((path) => context.rules.isNamed(path))
+        : undefined;
+      if (built !== undefined) programFiles.set(built, true);
+      keys.push(key);
+    }
+  }
+  if (programFiles.size > 0) await learn(run, step, programFiles, undefined);
+  // A program that has just been built may have been looked for before.
+  if (programFiles.size > 0) for (const key of keys) forgetSearch(run, key);
+  await run.imply(step, [...keys, ...files]);
+  const fault = files.map((key) => faultOf(context, key)).find((error) => error !== undefined);
+  if (fault) await run.reject(fault);
+}
+
+/** A program outside the project that is named by a relative path keeps that spelling. */
+function programPath({ context: { root } }: Run, program: string, { cwd }: StageFacts): string {
+  return root.normalize(program.startsWith("/") ? program : posix.join(root.normalize(cwd), program));
+}
+
+/** As in `cc -o try try.c && ./try`: a program that the rule's own commands write is no input of the rule. */
+function isMadeOnTheWay(run: Run, path: string, written: string, commandLine: string): boolean {
+  if (run.context.rules.covers(path)) return false;
+  const word = written.replace(/^\.\//, "").replace(/[^\w]/g, "\\$&");
+  const asDestination = new RegExp(`(?:-o ?|> ?)['"]?(?:\\./)?${word}(?:['"\\s;&]|$)`);
+  return [commandLine, ...run.commands.map(({ line }) => line)].some((line) => asDestination.test(line));
+}
+
+function forgetSearch({ context: { graph, engine } }: Run, key: KeyId): void {
+  if (graph.kind[key] !== KeyKind.PROGRAM) return;
+  for (const place of graph.dependenciesOf(key)) engine.forget(place);
+  engine.forget(key);
+}

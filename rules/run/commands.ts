@@ -1,0 +1,72 @@
+// A command inside a build: its job slots, its events, and what its trace teaches.
+import { Interrupted } from "../../core/engine/task.ts";
+import type { Invocation, Outcome } from "../../core/process/host.ts";
+import { dependOnInputs } from "./command-inputs.ts";
+import type { Step } from "./note.ts";
+import type { Run, Start } from "./run.ts";
+
+export async function runCommand(run: Run, step: Step, invocation: Invocation): Promise<object> {
+  const { context, seat, job } = run;
+  await dependOnInputs(run, step, invocation);
+  if (invocation.mode === "background") {
+    return unwrap(
+      await context.workspace.background.add(run.task.key, (signal) => launch(run, step, invocation, signal)),
+    );
+  }
+  // Commands that are started while the rule reads a stream share its slot, or `-j1` could never run them.
+  const isStream = invocation.mode === "stream" || invocation.runsCallerCode;
+  const cpus = Math.min(job.match?.rule.options.cpus ?? 1, context.slots.capacity);
+  const start = (): Promise<Outcome & { start: Start }> => run.outlast(launch(run, step, invocation, run.signal));
+  let outcome: Outcome & { start: Start };
+  if (run.openStreams > 0 && !isStream) outcome = await seat.share(start);
+  else if (!isStream) outcome = await seat.lend(invocation.interactive ? context.slots.capacity : cpus, start);
+  else {
+    run.openStreams++;
+    outcome = await start().finally(() => run.openStreams--);
+  }
+  if (outcome.accesses && !run.signal.aborted) {
+    await (await context.lazily("traces", () => import("./traces.ts"))).useTrace(run, step, invocation, outcome);
+  }
+  return unwrap(outcome);
+}
+
+function unwrap({ error, result }: Outcome): object {
+  if (error) throw error;
+  return result;
+}
+
+async function launch(
+  run: Run,
+  step: Step,
+  invocation: Invocation,
+  signal: AbortSignal,
+): Promise<Outcome & { start: Start }> {
+  const { context } = run;
+  if (signal.aborted || context.stopping) throw new Interrupted("The build is stopping.");
+  const { commandLine, label, stages } = invocation;
+  const { target } = run.job;
+  const start: Start = { moment: context.disk.clock.now(), tick: context.tick() };
+  const id = start.tick;
+  const cwd = context.root.normalize(stages[0].cwd);
+  const note = { line: commandLine, label, cwd: cwd === "." ? undefined : cwd, startedAt: Date.now(), timeMs: 0 };
+  run.commandStarts.push(start);
+  step.command = run.commands.push(note) - 1;
+  const mode = invocation.mode === "background" ? "background" : invocation.interactive ? "interactive" : "foreground";
+  context.emit({ type: "command-start", target, id, commandLine, label, mode });
+  let outcome: Outcome | undefined;
+  try {
+    outcome = await invocation.start({
+      signal,
+      trace: context.lint && mode === "foreground" && !run.job.isTopLevel && stages.every((stage) => stage.lint),
+      output(stream, data) {
+        context.emit({ type: "output", target, id, stream, data });
+        return context.workspace.options.drained?.();
+      },
+    });
+    return { ...outcome, start };
+  } finally {
+    note.timeMs = Math.round((outcome?.timeMs ?? 0) * 10) / 10;
+    const ok = outcome !== undefined && outcome.error === undefined;
+    context.emit({ type: "command-end", target, id, commandLine, ok, timeMs: outcome?.timeMs ?? 0 });
+  }
+}

@@ -1,0 +1,22 @@
+// Brings the target of a rule up to date.
+import type { Fingerprint } from "../../core/engine/key.ts";
+import type { Task } from "../../core/engine/task.ts";
+import type { Context } from "../context.ts";
+import { outputCount } from "../keys/makers.ts";
+import type { RuleMatch } from "../rule.ts";
+import { runJob } from "./job.ts";
+import { compoundValue, Outputs } from "./outputs.ts";
+import { ruleJob } from "./rule-job.ts";
+import { judge } from "./verdict.ts";
+
+export async function updateTarget(context: Context, task: Task, match: RuleMatch): Promise<Fingerprint> {
+  const { graph } = context;
+  context.rules.checkClaims(match);
+  const job = ruleJob(context, task, match);
+  const verdict = await judge(context, task, job);
+  if (!verdict.same) {
+    job.outputs = new Outputs(context, task.key, match);
+    await runJob(context, task, job, verdict.reason);
+  }
+  return outputCount(graph, task.key) === 0 ? graph.value[task.key] : compoundValue(context, task.key, match);
+}

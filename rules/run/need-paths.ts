@@ -1,0 +1,81 @@
+// Needing paths and phony names, with the errors for those that nothing provides.
+import { Edge, type KeyId, State } from "../../core/engine/key.ts";
+import { listFolder } from "../../core/files/listing.ts";
+import { childOf, parentOf } from "../../core/files/paths.ts";
+import { didYouMean } from "../../core/spelling.ts";
+import type { Context } from "../context.ts";
+import { MissingError, RuleError } from "../errors.ts";
+import { DIRECTORY, KeyKind, MISSING } from "../keys/catalogue.ts";
+import type { Caller } from "./caller.ts";
+
+/** Takes a normalised name. A phony beats a file. */
+export function targetKey({ graph, rules }: Context, name: string): KeyId {
+  return graph.intern(rules.isPhony(name) ? KeyKind.PHONY : KeyKind.FILE, name);
+}
+
+/** Takes normalised names. */
+export async function needPaths(caller: Caller, names: readonly string[], flags: number): Promise<void> {
+  const { context } = caller;
+  const { graph } = context;
+  const keys = names.map((name) => targetKey(context, name));
+  // A source that was missing earlier in the build may have been left since by a rule that the caller has waited for.
+  for (const key of keys) if (graph.value[key] === MISSING && graph.flags[key] === 0) context.engine.forget(key);
+  await caller.depend(keys, flags);
+  const faults = keys.flatMap((key) => (graph.value[key] > DIRECTORY ? NONE : (faultOf(context, key, flags) ?? NONE)));
+  if (faults.length === 0) return;
+  await caller.reject(faults[0], context.workspace.options.keepGoing ? faults.slice(1, MAX_LISTED) : []);
+}
+
+/** How many missing files of one `need` are reported under `-k`. */
+const MAX_LISTED = 100;
+const NONE: readonly Error[] = [];
+
+/** For a key that is up to date: why it cannot be needed, if it cannot. */
+export function faultOf(context: Context, key: KeyId, flags = 0): Error | undefined {
+  const { graph, rules } = context;
+  if (graph.kind[key] !== KeyKind.FILE || graph.state[key] !== State.DONE) return undefined;
+  if (graph.value[key] === DIRECTORY && !(flags & Edge.ORDER_ONLY)) {
+    const path = graph.name(key);
+    return new RuleError(
+      `${path} is a directory that no rule makes. To depend on the files in it, use need(await glob("${childOf(path, "**")}")).`,
+    );
+  }
+  if (graph.value[key] !== MISSING) return undefined;
+  const path = graph.name(key);
+  const maker = rules.ruleFor(path);
+  if (maker) {
+    return new MissingError(
+      path,
+      `The rule at ${context.script.locate(maker.rule.site)} made ${maker.out}/ without ${path} in it.`,
+    );
+  }
+  const hint = /[*?]/.test(path) ? ` Names are literal here: to expand wildcards, use await glob("${path}").` : "";
+  const error = new MissingError(path, `No rule makes ${path}, and there is no such file.${hint}`);
+  if (hint === "") suggestLazily(error, () => didYouMean(path, candidates(context, path)));
+  return error;
+}
+
+/** Most of these errors come from paths that a compiler merely tried, and are never shown. */
+function suggestLazily(error: Error, suggest: () => string): void {
+  const { message } = error;
+  let suggestion: string | undefined;
+  const get = (): string => {
+    suggestion ??= suggest();
+    return message + suggestion;
+  };
+  Object.defineProperty(error, "message", { configurable: true, get });
+}
+
+function* candidates({ rules, root, graph }: Context, path: string): Generator<string> {
+  for (const { outputs } of rules.all)
+    for (const { pattern } of outputs) if (pattern.wildcards.length === 0) yield pattern.text;
+  const folder = parentOf(path);
+  try {
+    for (const { name } of listFolder(root.absolute(folder))) yield childOf(folder, name);
+  } catch {
+    // A folder that cannot be read has nothing to suggest.
+  }
+  for (let key = 1; key < graph.size; key++) {
+    if (graph.kind[key] === KeyKind.FILE && graph.value[key] > DIRECTORY) yield graph.name(key);
+  }
+}

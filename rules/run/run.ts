@@ -1,0 +1,268 @@
+// One real attempt at an action: it records what the action depends on and does, and notices what it leaves undone.
+import { Edge, type KeyId, State } from "../../core/engine/key.ts";
+import { type Demand, Interrupted } from "../../core/engine/task.ts";
+import type { Moment } from "../../core/files/clock.ts";
+import { isWithin } from "../../core/files/paths.ts";
+import { type Invocation, withHost } from "../../core/process/host.ts";
+import { RuleError, toError } from "../errors.ts";
+import { captureSite, type Site } from "../load/sites.ts";
+import type { Json } from "../rule.ts";
+import { Caller, type Effect, never } from "./caller.ts";
+import { checkHeldResources } from "./held-resources.ts";
+import { type CommandNote, encodeResult, type Range, type Step } from "./note.ts";
+
+/** How long a stopped action gets for its `finally` blocks, once its commands have ended. */
+const UNWIND_MS = 1000;
+
+/** A moment by the file system's clock, and in the build's own order. */
+export interface Start {
+  moment: Moment;
+  tick: number;
+}
+
+export class Run extends Caller {
+  readonly commands: CommandNote[] = [];
+  /** Undefined once the run has done something that a rehearsal could not follow. */
+  steps: Step[] | undefined = this.context.script.sealed ? [] : undefined;
+  /** For each edge, the stamp that its file had when the action was told of it. */
+  readonly stamps: number[] = [];
+  readonly produced: Set<string> = new Set();
+  /** Depfiles: written by the rule, but of no use once read. */
+  readonly byProducts: Set<string> = new Set();
+  readonly watched: Range[] = [];
+  /** What to do once the run has succeeded and been recorded. */
+  readonly onSuccess: (() => void)[] = [];
+  /** What to do at its end in any case, even if the action never got to its own `finally`. */
+  readonly cleanUps: Set<() => void> = new Set();
+  /** For `--lint`: the project files that its commands read and wrote. */
+  readonly traced: { reads: Set<string>; writes: Set<string> } = { reads: new Set(), writes: new Set() };
+  /** Learnt inputs that were written during the run, before the command that read them. */
+  readonly scratch: Set<KeyId> = new Set();
+  readonly startedAt: number = Date.now();
+  /** When each of its commands started. */
+  readonly commandStarts: Start[] = [];
+  /** Why it has to start over, if it does. */
+  again: string | undefined;
+  /** Called before the first thing that could change a file. */
+  beforeActing: (() => void) | undefined;
+  openStreams = 0;
+  #reachedOut = !this.context.script.sealed;
+  #fault: Error | undefined;
+  #ended: "well" | "badly" | undefined;
+  readonly #pending = new Set<{ name: string }>();
+  readonly #unusedCommands = new Set<Site>();
+  readonly #work = new Set<Promise<unknown>>();
+  #controller: AbortController | undefined;
+  #giveUp: ((error: Error) => void) | undefined;
+
+  get signal(): AbortSignal {
+    this.#controller ??= new AbortController();
+    return this.#controller.signal;
+  }
+
+  /** Runs the action and gives its result. When this settles, none of its foreground commands is running. */
+  async act(): Promise<Json | undefined> {
+    if (this.#reachedOut) this.#prepare();
+    try {
+      const result = await new Promise<Json | undefined>((resolve, reject) => {
+        this.#giveUp = reject;
+        withHost(this, () => this.job.perform()).then(resolve, reject);
+      });
+      this.#checkEnding();
+      this.#prepareOnce();
+      this.#ended = "well";
+      return result;
+    } catch (error) {
+      this.#ended = "badly";
+      const cancelled = this.#controller?.signal.aborted;
+      this.#controller?.abort();
+      await Promise.allSettled(this.#work);
+      throw this.#fault ?? (cancelled ? new Interrupted() : toError(error));
+    } finally {
+      for (const cleanUp of this.cleanUps) cleanUp();
+      if (this.#reachedOut) this.context.disk.stamps.discard();
+    }
+  }
+
+  cancel(reason: unknown): void {
+    if (this.#ended || this.signal.aborted) return;
+    this.#controller?.abort(reason);
+    void Promise.allSettled(this.#work).then(() => {
+      const timer = setTimeout(() => this.#giveUp?.(new Interrupted()), UNWIND_MS);
+      if (this.#ended) clearTimeout(timer);
+      else this.cleanUps.add(() => clearTimeout(timer));
+    });
+  }
+
+  /** Ends it without waiting for the action's promise. */
+  failWith(error: Error): void {
+    this.#giveUp?.(error);
+  }
+
+  async depend(keys: readonly KeyId[], flags = 0): Promise<void> {
+    this.askedCount += keys.length;
+    await this.#record(keys, flags);
+  }
+
+  /** Like `depend`, for keys that follow from a step. */
+  async imply(step: Step, keys: readonly KeyId[]): Promise<number> {
+    const start = this.trail.edges.length;
+    if (keys.length > 0) step.implied = [...(step.implied ?? []), [start, start + keys.length]];
+    await this.#record(keys, Edge.TENTATIVE);
+    return start;
+  }
+
+  consult(key: KeyId): void {
+    if (this.#ended) return;
+    // An action may have set the variable since it was last looked at.
+    this.context.engine.forget(key);
+    this.context.engine.settle(key);
+    this.askedCount++;
+    this.trail.addAnswered(key, this.context.graph.value[key]);
+  }
+
+  /** Brings the keys up to date without recording them, holding no slot meanwhile. */
+  async await(keys: readonly KeyId[], demand: Demand): Promise<void> {
+    const { engine, graph } = this.context;
+    if (this.#reachedOut) this.context.disk.stamps.discard();
+    for (let waiting = engine.demand(this.task, keys, demand); waiting; ) {
+      const misuse = demand === "firm" ? checkHeldResources(this.context, keys) : undefined;
+      if (misuse) return this.reject(misuse);
+      await this.seat.waitFor(waiting);
+      if (this.task.error) throw this.task.error;
+      const failed = keys.find((key) => graph.state[key] === State.FAILED);
+      if (failed && demand === "firm") throw new Interrupted(`${this.context.describe(failed)} could not be built.`);
+      // A rule that ran meanwhile may have produced some of them.
+      waiting = engine.demand(
+        this.task,
+        keys.filter((key) => graph.state[key] === State.UNSEEN),
+        demand,
+      );
+    }
+  }
+
+  async effect<T>(effect: Effect, work: (run: Run, step: Step) => T | Promise<T>): Promise<T> {
+    if (this.#controller?.signal.aborted) throw new Interrupted("The build is stopping.");
+    this.#prepare();
+    const step: Step = { signature: this.signatureOf(effect) };
+    if (effect.call === undefined) this.steps = undefined;
+    this.steps?.push(step);
+    this.effectsInFlight++;
+    try {
+      const result = await work(this, step);
+      const encoded = this.steps && encodeResult(result);
+      if (encoded) Object.assign(step, encoded);
+      else this.steps = undefined;
+      return result;
+    } catch (error) {
+      this.steps = undefined;
+      throw error;
+    } finally {
+      this.effectsInFlight--;
+      this.trail.closeGroup();
+      this.context.disk.stamps.discard();
+    }
+  }
+
+  declare(call: unknown[], work: (run: Run) => void): void {
+    this.steps?.push({ signature: this.signatureOf({ call }) });
+    work(this);
+  }
+
+  reachOut(): boolean {
+    this.steps = undefined;
+    this.hasActed = this.#reachedOut = true;
+    if (!this.#ended) this.#prepare();
+    return true;
+  }
+
+  attend<T>(name: string, call: () => Promise<T>): Promise<T> {
+    if (this.#ended) return this.#refuseLateCall(name);
+    const pending = { name };
+    this.#pending.add(pending);
+    const promise = call().then(
+      (result) => (this.#pending.delete(pending) && this.#ended ? never<T>() : result),
+      (error) => (this.#pending.delete(pending) && this.#ended ? never<T>() : Promise.reject(error)),
+    );
+    // An action that ends without awaiting it is failed for that, which says more than an unhandled rejection.
+    promise.catch(() => {});
+    return promise;
+  }
+
+  produce(path: string): void {
+    if (this.job.match?.outs.some((out) => isWithin(path, out))) return;
+    this.produced.add(path);
+    this.job.outputs?.claim(path);
+  }
+
+  /** Work that has to end before the run does. */
+  outlast<T>(work: Promise<T>): Promise<T> {
+    this.#work.add(work);
+    return work.finally(() => this.#work.delete(work));
+  }
+
+  reject(error: Error, others: readonly Error[] = []): Promise<never> {
+    this.#fault ??= error;
+    this.task.furtherErrors = others;
+    return Promise.reject(error);
+  }
+
+  created(): (() => void) | undefined {
+    // At the top level, a Command may be kept for the rules to use.
+    if (this.job.isTopLevel) return undefined;
+    const site = captureSite();
+    this.#unusedCommands.add(site);
+    return () => this.#unusedCommands.delete(site);
+  }
+
+  perform(invocation: Invocation): Promise<object> {
+    const start = (): Promise<object> =>
+      this.effect(this.commandEffect(invocation), async (run, step) => {
+        const { runCommand } = await this.context.lazily("commands", () => import("./commands.ts"));
+        return runCommand(run, step, invocation);
+      });
+    return invocation.mode === "background" ? start() : this.attend(`the command ${invocation.commandLine}`, start);
+  }
+
+  async #record(keys: readonly KeyId[], flags: number): Promise<void> {
+    const start = this.trail.add(keys, flags);
+    await this.await(keys, "firm");
+    this.noteAnswers(keys, start, flags);
+    const { stamp } = this.context.graph;
+    for (let at = 0; at < keys.length; at++) this.stamps[start + at] = Math.abs(stamp[keys[at]]);
+  }
+
+  #prepare(): void {
+    this.context.disk.stamps.discard();
+    this.#prepareOnce();
+  }
+
+  #prepareOnce(): void {
+    const { beforeActing } = this;
+    this.beforeActing = undefined;
+    beforeActing?.();
+  }
+
+  #checkEnding(): void {
+    if (this.#fault) throw this.#fault;
+    if (this.again !== undefined || this.task.error || this.task.failedDependencies.size > 0) throw new Interrupted();
+    const [pending] = this.#pending;
+    if (pending) throw new RuleError(`It ended while ${pending.name} was still pending. Put await before it.`);
+    const [unused] = this.#unusedCommands;
+    if (unused) {
+      throw new RuleError(
+        `The command made at ${this.context.script.locate(unused)} was never run. Await it, or return it.`,
+      );
+    }
+  }
+
+  #refuseLateCall<T>(name: string): Promise<T> {
+    if (this.#ended === "well") {
+      this.context.fail(
+        this.task,
+        new RuleError(`It had already ended when ${name} was started. Await everything that an action starts.`),
+      );
+    }
+    return never();
+  }
+}

@@ -1,0 +1,88 @@
+// Turns what a command was seen to touch into dependencies, for `autoDeps`, and into evidence, for `--lint`.
+import { mkdirSync } from "node:fs";
+import { Interrupted } from "../../core/engine/task.ts";
+import { isOutside, isWithin } from "../../core/files/paths.ts";
+import type { Invocation, Outcome } from "../../core/process/host.ts";
+import type { FileAccess } from "../../core/process/launcher.ts";
+import { asLackOfSource } from "../errors.ts";
+import { Flag, KeyKind } from "../keys/catalogue.ts";
+import { queryKey } from "../keys/listing-query.ts";
+import { setFlag } from "../keys/makers.ts";
+import { learn } from "./learn.ts";
+import type { Step } from "./note.ts";
+import type { Run, Start } from "./run.ts";
+
+/** What the kernel makes up on the spot. */
+const NOT_FILES = /^\/(?:proc|sys|dev)(?:\/|$)/;
+
+interface Touched {
+  sightings: Map<string, boolean>;
+  reads: Set<string>;
+  listed: Set<string>;
+  written: Set<string>;
+}
+
+export async function useTrace(
+  run: Run,
+  step: Step,
+  invocation: Invocation,
+  outcome: Outcome & { start: Start },
+): Promise<void> {
+  const { context } = run;
+  const { sightings, reads, listed, written } = sort(run, outcome.accesses ?? [], invocation);
+  for (const path of written) run.traced.writes.add(path);
+  if (!invocation.stages.some((stage) => stage.autoDeps)) {
+    for (const path of reads) if (sightings.get(path) && !run.traced.writes.has(path)) run.traced.reads.add(path);
+    return;
+  }
+  for (const path of run.traced.writes) sightings.delete(path);
+  const missing = [...sightings].flatMap(([path, found]) => (found ? [] : path));
+  // A compiler that does not find an include folder never looks in it, so nothing would show which header it lacks.
+  const folders = missing.filter(
+    (path) => context.rules.makesFilesIn(path) && !context.rules.covers(path) && !run.owns(path),
+  );
+  for (const folder of folders) {
+    if (mkdirSync(context.root.absolute(folder), { recursive: true }) !== undefined) {
+      setFlag(context.graph, context.graph.intern(KeyKind.FOLDER, folder), Flag.SCAFFOLD, true);
+    }
+    run.again ??= `the folder ${folder} was not there yet when a command looked for it`;
+  }
+  await learn(run, step, sightings, outcome.start);
+  if (run.again !== undefined) throw new Interrupted();
+
+  const lists = [...listed].filter((folder) => !run.owns(folder) && !run.traced.writes.has(folder));
+  // Asked for this rule alone and afresh, since its own commands may have changed the folders.
+  const queries = lists.map((list) => queryKey(context, { list }, run.asker()));
+  for (const query of queries) context.engine.forget(query);
+  await run.imply(step, queries);
+  // `cp templates/x.in gen/x.h` failing for want of its source is as good as a need that says so.
+  if (outcome.error && missing.some((path) => invocation.commandLine.includes(path))) asLackOfSource(outcome.error);
+}
+
+function sort({ context }: Run, accesses: readonly FileAccess[], { commandLine }: Invocation): Touched {
+  const { root, workspace } = context;
+  const touched: Touched = { sightings: new Map(), reads: new Set(), listed: new Set(), written: new Set() };
+  const movedFolders: string[] = [];
+  for (const access of accesses) {
+    const path = root.normalize(access.path);
+    if (NOT_FILES.test(path) || isWithin(path, workspace.statePath)) continue;
+    if (!("found" in access)) {
+      touched.written.add(path);
+      if (access.kind !== "move") continue;
+      touched.written.add(root.normalize(access.from));
+      movedFolders.push(path);
+    } else if (movedFolders.some((folder) => isWithin(path, folder))) touched.written.add(path);
+    else if (isOutside(path)) {
+      if (access.kind !== "read" || !access.found) continue;
+      touched.sightings.set(path, true);
+      // Named from here, it is another file once the project has moved.
+      const relative = root.otherSpelling(path);
+      if (commandLine.includes(relative.replace(/^((?:\.\.\/)+[^/]+).*/s, "$1"))) touched.sightings.set(relative, true);
+    } else if (access.kind === "list" && access.found) touched.listed.add(path);
+    else if (path !== ".") {
+      touched.sightings.set(path, access.found || touched.sightings.get(path) === true);
+      if (access.kind === "read") touched.reads.add(path);
+    }
+  }
+  return touched;
+}

@@ -1,0 +1,46 @@
+// One whole build, from finding the project to letting go of its lock.
+import { toError } from "../errors.ts";
+import type { Libraries } from "../load/evaluate.ts";
+import type { SessionOptions } from "./options.ts";
+import type { BuildResult } from "./result.ts";
+import { Session } from "./session.ts";
+import { Workspace } from "./workspace.ts";
+
+export interface BuildSteps {
+  /** Before the build file loads. */
+  onSession?(session: Session): void;
+  /** What to do once it has loaded. Default: build the targets. */
+  work?(session: Session): unknown;
+}
+
+/** Every failure, even that of finding the build file, is in the result. */
+export async function runBuild(
+  options: SessionOptions,
+  libraries: Libraries,
+  steps: BuildSteps = {},
+): Promise<BuildResult> {
+  const startedAt = performance.now();
+  let workspace: Workspace | undefined;
+  let session: Session | undefined;
+  try {
+    workspace = new Workspace(options, libraries);
+    await workspace.open();
+    session = new Session(workspace);
+    steps.onSession?.(session);
+    if (await session.load()) await (steps.work ? steps.work(session) : session.make());
+    await workspace.background.stopAll(session.stopReason);
+    return { ...(await session.finish()), timeMs: performance.now() - startedAt };
+  } catch (thrown) {
+    session?.stop();
+    await workspace?.background.stopAll();
+    const { ran = [], restored = [], failures = [] } = (await session?.finish()) ?? {};
+    if (thrown !== options.signal?.reason) {
+      const failure = { target: "the build", chain: [], error: toError(thrown) };
+      failures.push(failure);
+      options.onEvent?.({ type: "failure", ...failure });
+    }
+    return { ok: false, ran, restored, failures, timeMs: performance.now() - startedAt };
+  } finally {
+    workspace?.release();
+  }
+}

@@ -1,0 +1,41 @@
+// Finds the build file, and with it the project's root.
+import { statSync } from "node:fs";
+import { dirname, join, resolve } from "node:path";
+import { LoadError } from "../errors.ts";
+import type { BuildOptions } from "./options.ts";
+
+const NAMES = ["Makefile.ts", "Makefile.mts", "Makefile.js", "Makefile.mjs"];
+
+export interface Location {
+  /** Where the build was asked for. */
+  cwd: string;
+  root: string;
+  /** Undefined with a `rules` function. */
+  file: string | undefined;
+}
+
+export function locateProject(options: Pick<BuildOptions, "cwd" | "file" | "rules">): Location {
+  const cwd = resolve(options.cwd ?? ".");
+  if (typeOf(cwd) !== "directory") throw new LoadError(`There is no folder ${cwd}. Check the path.`);
+  if (options.rules) return { cwd, root: cwd, file: undefined };
+  if (options.file !== undefined) {
+    const file = resolve(cwd, options.file);
+    if (typeOf(file) !== "file") throw new LoadError(`There is no build file ${file}. Check the path.`);
+    return { cwd, root: dirname(file), file };
+  }
+  for (let root = cwd; ; root = dirname(root)) {
+    const file = NAMES.map((name) => join(root, name)).find((path) => typeOf(path) === "file");
+    if (file) return { cwd, root, file };
+    if (root === dirname(root))
+      throw new LoadError(`There is no Makefile.ts in ${cwd} or above it. Write one, or name another file with -f.`);
+  }
+}
+
+function typeOf(path: string): "file" | "directory" | undefined {
+  try {
+    const stats = statSync(path, { throwIfNoEntry: false });
+    return stats && (stats.isDirectory() ? "directory" : "file");
+  } catch {
+    return undefined;
+  }
+}

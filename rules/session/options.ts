@@ -1,0 +1,81 @@
+// The options of a build, and their check.
+import type { BuildEvent } from "../../core/engine/events.ts";
+import { didYouMean } from "../../core/spelling.ts";
+import type { Json } from "../rule.ts";
+
+export interface BuildOptions {
+  /** Where the search for the build file starts; with `rules`, the project root. Never changes the process's cwd. */
+  cwd?: string;
+  /** The build file, relative to `cwd`. */
+  file?: string;
+  /** Declares the rules here instead of in a build file. Its source text stands for the file; what it closes over belongs in `version`. */
+  rules?: () => unknown;
+  /** Change it to rerun every rule. */
+  version?: Json;
+  targets?: readonly string[];
+  args?: readonly string[];
+  /** Added to what this build's commands and `getEnv` see. `process.env` stays the host's. */
+  env?: Record<string, string>;
+  /** Default: the number of processors available. */
+  jobs?: number;
+  keepGoing?: boolean;
+  /** Runs every rule, up to date or not. */
+  rebuild?: boolean;
+  /** Runs every rule traced, and fails those whose commands touch project files that they do not declare. */
+  lint?: boolean;
+  /** Relative to the project root. Default: ".tcmake". */
+  stateDir?: string;
+  signal?: AbortSignal;
+  /** The library prints nothing. The command line's display is built on these same events. */
+  onEvent?: (event: BuildEvent) => void;
+}
+
+/** What the command line may set besides. */
+export interface SessionOptions extends BuildOptions {
+  /** For looking at a build: takes no lock, saves nothing, and skips the top level's writes and uncollected commands. */
+  readOnly?: boolean;
+  /** Told of each call that `readOnly` skips. */
+  onSkipped?(call: string): void;
+  /** While the promise that it gives is pending, no more of a command's output is read. */
+  drained?(): Promise<void> | undefined;
+}
+
+const isText = (value: unknown): boolean => typeof value === "string";
+const isTexts = (value: unknown): boolean => Array.isArray(value) && value.every(isText);
+const TEXT: Check = ["text", isText];
+const TEXTS: Check = ["a list of texts", isTexts];
+const SWITCH: Check = ["true or false", (value) => typeof value === "boolean"];
+const FUNCTION: Check = ["a function", (value) => typeof value === "function"];
+
+type Check = [expected: string, test: (value: unknown) => boolean];
+
+const CHECKS: Record<keyof BuildOptions, Check> = {
+  cwd: TEXT,
+  file: TEXT,
+  rules: FUNCTION,
+  version: ["JSON", (value) => JSON.stringify(value) !== undefined],
+  targets: TEXTS,
+  args: TEXTS,
+  env: ["an object of texts", (value) => typeof value === "object" && value !== null && isTexts(Object.values(value))],
+  jobs: ["a whole number from 1", (value) => Number.isInteger(value) && (value as number) >= 1],
+  keepGoing: SWITCH,
+  rebuild: SWITCH,
+  lint: SWITCH,
+  stateDir: TEXT,
+  signal: ["an AbortSignal", (value) => value instanceof AbortSignal],
+  onEvent: FUNCTION,
+};
+
+export function checkBuildOptions(options: BuildOptions): BuildOptions {
+  if (typeof options !== "object" || options === null || Array.isArray(options)) {
+    throw new TypeError('The options of a build are an object, as in build({ targets: ["all"] }).');
+  }
+  for (const [name, value] of Object.entries(options)) {
+    if (!Object.hasOwn(CHECKS, name))
+      throw new TypeError(`A build has no option "${name}".${didYouMean(name, Object.keys(CHECKS))}`);
+    const [expected, test] = CHECKS[name as keyof BuildOptions];
+    if (value !== undefined && !test(value)) throw new TypeError(`The option ${name} of a build must be ${expected}.`);
+  }
+  if (options.rules && options.file !== undefined) throw new TypeError("A build takes either rules or file, not both.");
+  return options;
+}

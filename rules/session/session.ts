@@ -1,0 +1,261 @@
+// One build in an open workspace: loads the build file, brings the targets up to date, and saves what it learns.
+import { Engine } from "../../core/engine/engine.ts";
+import type { BuildEvent } from "../../core/engine/events.ts";
+import type { Graph } from "../../core/engine/graph.ts";
+import { type Fingerprint, type KeyId, State } from "../../core/engine/key.ts";
+import { Slots } from "../../core/engine/slots.ts";
+import { Interrupted, type Task } from "../../core/engine/task.ts";
+import type { Root } from "../../core/files/paths.ts";
+import { availableProcessors } from "../../core/processors.ts";
+import type { Store } from "../../core/store/store.ts";
+import type { Context } from "../context.ts";
+import { RuleError, toError } from "../errors.ts";
+import { BulkStamps } from "../keys/bulk-stamps.ts";
+import type { DescribedKind } from "../keys/catalogue.ts";
+import { Disk } from "../keys/disk.ts";
+import { createKinds } from "../keys/kinds.ts";
+import { Script } from "../load/script.ts";
+import { loadScript } from "../load/top-level.ts";
+import type { RuleTable } from "../rule-table.ts";
+import { type Caller, currentCaller } from "../run/caller.ts";
+import { faultOf } from "../run/need-paths.ts";
+import { Run } from "../run/run.ts";
+import { describeFailure, describeLoadFailure } from "./failures.ts";
+import type { BuildFailure, BuildResult } from "./result.ts";
+import { requestedKeys } from "./targets.ts";
+import { adoptEditedOrphans, dropUnusedKeys } from "./upkeep.ts";
+import { ANCESTORS_VARIABLE, type Workspace } from "./workspace.ts";
+
+/** The least time between commits. A slow commit stretches it, so that saving takes at most a twentieth of the build. */
+const SAVE_INTERVAL_MS = 200;
+
+const NEVER_SETTLES = "It awaits a promise that can never settle: nothing is left running that could resolve it.";
+
+export class Session implements Context {
+  readonly workspace: Workspace;
+  readonly root: Root;
+  readonly store: Store;
+  readonly graph: Graph;
+  readonly disk: Disk;
+  readonly engine: Engine;
+  readonly slots: Slots;
+  readonly args: readonly string[];
+  readonly rebuild: boolean;
+  readonly lint: boolean;
+  readonly callers: Map<KeyId, Caller> = new Map();
+  readonly finished: Map<KeyId, number> = new Map();
+  readonly ran: string[] = [];
+  readonly displaced: Map<string, string> = new Map();
+  readonly writers: Map<string, string> = new Map();
+  readonly failures: BuildFailure[] = [];
+  script: Script;
+  code: Fingerprint;
+  stopping = false;
+  readonly #kinds: DescribedKind[];
+  readonly #modules = new Map<string, Promise<unknown>>();
+  readonly #failedTargets = new Set<string>();
+  readonly #startedAt = performance.now();
+  readonly #onAbort = (): void => this.stop(this.workspace.options.signal?.reason);
+  #topLevel: Run | undefined;
+  #stopReason: unknown;
+  #ticks = 0;
+  #saveTimer: NodeJS.Timeout | undefined;
+  #saveMs = 0;
+
+  /** With the script of an earlier session, `load` is not needed. */
+  constructor(workspace: Workspace, script?: Script) {
+    const { options, root, store } = workspace;
+    this.workspace = workspace;
+    this.root = root;
+    this.store = store;
+    this.graph = store.graph;
+    this.script = script ?? new Script(root, options.version);
+    this.code = this.script.code;
+    this.args = options.args ?? [];
+    this.lint = options.lint ?? false;
+    this.rebuild = this.lint || (options.rebuild ?? false);
+    this.disk = new Disk(root, this.graph, workspace.clock, new BulkStamps(root, this.graph));
+    this.slots = new Slots(() => options.jobs ?? availableProcessors());
+    this.#kinds = createKinds(this);
+    this.engine = new Engine(this.graph, {
+      kinds: this.#kinds,
+      describe: (key) => this.describe(key),
+      onFailure: ({ chain, error }) => this.#report(describeFailure(this, chain, error)),
+    });
+    options.signal?.addEventListener("abort", this.#onAbort);
+    if (options.signal?.aborted) this.#onAbort();
+  }
+
+  get rules(): RuleTable {
+    return this.script.rules;
+  }
+
+  /** Runs the build file. False if that failed, which is then among the failures. */
+  async load(): Promise<boolean> {
+    const stamps = this.workspace.takeStamps();
+    const ready = Promise.resolve(stamps).then((taken) => this.disk.stamps.adopt(taken));
+    const onIntake = (): void => {
+      this.code = this.script.code;
+    };
+    const hooks = { ready, onIntake };
+    try {
+      if (this.stopping) return false;
+      this.#topLevel = await loadScript(this, hooks);
+      // Its globs hid a file that has turned out to be the user's.
+      if (adoptEditedOrphans(this) && this.#topLevel.trail.edges.length > 0) {
+        this.graph.state.fill(State.UNSEEN);
+        this.script = new Script(this.root, this.workspace.options.version);
+        this.#topLevel = await loadScript(this, hooks);
+      }
+      return true;
+    } catch (error) {
+      if (!(error instanceof Interrupted)) this.#report(describeLoadFailure(this, toError(error)));
+      await ready;
+      return false;
+    }
+  }
+
+  /** Builds the targets of the options, or else the wanted ones. Gives their keys. */
+  async make(): Promise<KeyId[]> {
+    const keys = requestedKeys(this);
+    const root = this.engine.root();
+    // A source is known to be missing at once, and then nothing else need start.
+    const report = (key: KeyId): void => {
+      const fault = faultOf(this, key);
+      if (fault) this.#report(describeFailure(this, [], fault, this.graph.name(key)));
+    };
+    for (const key of keys) if (this.engine.settle(key)) report(key);
+    if (!this.stopping) await this.engine.demand(root, keys, "firm");
+    for (const key of keys) report(key);
+    return keys;
+  }
+
+  /** Waits for whatever still runs, and saves. */
+  async finish(): Promise<BuildResult> {
+    await this.engine.idle();
+    this.workspace.options.signal?.removeEventListener("abort", this.#onAbort);
+    clearTimeout(this.#saveTimer);
+    // What the top level asked `stale()` about has been dealt with only if all that it wanted was built.
+    if (this.failures.length === 0 && !this.stopping) for (const keep of this.#topLevel?.onSuccess ?? []) keep();
+    if (!this.workspace.options.readOnly) {
+      this.disk.confirmStamps();
+      dropUnusedKeys(this);
+      this.#save();
+      if (this.ran.length > 0) this.workspace.expireDisplaced();
+    }
+    this.#warnOfDisplaced();
+    const { ran, failures } = this;
+    const ok = failures.length === 0 && !this.stopping;
+    return { ok, ran, restored: [], failures, timeMs: performance.now() - this.#startedAt };
+  }
+
+  /** Starts nothing more, and stops what runs. The reason's `signal`, if it has one, goes to the commands. */
+  stop(reason?: unknown): void {
+    if (this.stopping) return;
+    this.stopping = true;
+    this.#stopReason = reason;
+    this.slots.close();
+    for (const caller of this.callers.values()) caller.cancel(reason);
+  }
+
+  get stopReason(): unknown {
+    return this.#stopReason;
+  }
+
+  /** For when the process has nothing left to wait for: fails the actions that are waiting for something else than tcmake. */
+  abandonStuckActions(): void {
+    const stuck = [...this.callers.values()].filter(({ task }) => task.waits.size === 0);
+    const first = stuck.filter(({ seat }) => !seat.waiting);
+    for (const caller of first.length > 0 ? first : stuck) {
+      if (caller instanceof Run) caller.failWith(new RuleError(NEVER_SETTLES));
+      else caller.cancel(undefined);
+    }
+  }
+
+  /** An error that was thrown outside any action's promise: in a callback, say. It is its action's, if that can be told. */
+  failStray(error: Error): void {
+    const caller = currentCaller();
+    if (error instanceof Interrupted) return;
+    if (caller instanceof Run && this.callers.get(caller.task.key) === caller) caller.failWith(error);
+    else this.#report(describeFailure(this, caller?.task.chain() ?? [], error));
+  }
+
+  tick(): number {
+    return ++this.#ticks;
+  }
+
+  getEnv(name: string): string | undefined {
+    const { env } = this.workspace.options;
+    return env && Object.hasOwn(env, name) ? env[name] : process.env[name];
+  }
+
+  environment(): Readonly<Record<string, string>> {
+    const { options, lineage } = this.workspace;
+    return { ...(process.env as Record<string, string>), ...options.env, [ANCESTORS_VARIABLE]: lineage };
+  }
+
+  describe(key: KeyId): string {
+    return this.#kinds[this.graph.kind[key]].describe(key);
+  }
+
+  emit(event: BuildEvent): void {
+    try {
+      this.workspace.options.onEvent?.(event);
+    } catch (error) {
+      // Thrown on, it would be blamed on whichever rule happened to be running.
+      if (!this.#failedTargets.has("onEvent")) this.#report({ target: "onEvent", chain: [], error: toError(error) });
+    }
+  }
+
+  fail(task: Task, error: Error): void {
+    this.graph.set("code", task.key, 0);
+    this.#report(describeFailure(this, task.chain(), error));
+  }
+
+  saveSoon(): void {
+    this.#saveTimer ??= setTimeout(
+      () => {
+        this.#saveTimer = undefined;
+        this.#save();
+      },
+      Math.max(SAVE_INTERVAL_MS, 20 * this.#saveMs),
+    ).unref();
+  }
+
+  lazily<Module>(name: string, load: () => Promise<Module>): Promise<Module> {
+    if (!this.#modules.has(name)) this.#modules.set(name, load());
+    return this.#modules.get(name) as Promise<Module>;
+  }
+
+  #save(): void {
+    const start = performance.now();
+    try {
+      this.workspace.save();
+    } catch (error) {
+      this.#report({ target: this.workspace.statePath, chain: [], error: toError(error) });
+      this.stop();
+    }
+    this.#saveMs = performance.now() - start;
+  }
+
+  #report(failure: BuildFailure): void {
+    // Many rules may need one missing file.
+    if (this.#failedTargets.has(failure.target)) return;
+    this.#failedTargets.add(failure.target);
+    this.failures.push(failure);
+    this.emit({ type: "failure", ...failure });
+    if (!this.workspace.options.keepGoing) this.stop();
+  }
+
+  #warnOfDisplaced(): void {
+    if (this.displaced.size === 0) return;
+    const paths = [...this.displaced.keys()];
+    const names = paths.slice(0, 3).join(", ") + (paths.length > 3 ? ` and ${paths.length - 3} more` : "");
+    const folder = this.root.normalize(this.workspace.displacedFolder());
+    const were =
+      paths.length === 1
+        ? "was in a rule's way and is not as tcmake made it. It is"
+        : "were in a rule's way and are not as tcmake made them. They are";
+    this.emit({ type: "warning", message: `${names} ${were} kept in ${folder} for 30 days.` });
+  }
+}

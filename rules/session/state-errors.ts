@@ -1,0 +1,21 @@
+// Puts the failures of the state folder into words that name the remedy.
+import { sqliteCode } from "../../core/store/sqlite.ts";
+
+export function explainStateError(error: unknown, stateDir: string): unknown {
+  const code = sqliteCode(error) || ((error as NodeJS.ErrnoException | undefined)?.code ?? "");
+  const explained = (problem: string): Error =>
+    new Error(`Cannot keep the build's state in ${stateDir}: ${problem}`, { cause: error });
+  if (/^(?:ENOSPC|EDQUOT|EFBIG|SQLITE_FULL)/.test(code)) {
+    return explained("the disk is full. Free some space and build again; what was saved before is intact.");
+  }
+  if (/^(?:EROFS|EACCES|EPERM|SQLITE_READONLY|SQLITE_CANTOPEN|SQLITE_PERM)/.test(code)) {
+    return explained(
+      "it is read-only, or not yours to write to. Make it writable, or name another folder with --state-dir.",
+    );
+  }
+  if (/^(?:EEXIST|ENOTDIR|EISDIR)/.test(code))
+    return explained("a file is in the way. Move it, or name another folder with --state-dir.");
+  if (/^SQLITE_IOERR/.test(code))
+    return explained(`writing failed (${code}). The disk may be full; what was saved before is intact.`);
+  return error;
+}

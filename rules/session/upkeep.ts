@@ -1,0 +1,60 @@
+// Keeps the graph in step with the build file: what a removed rule made, and keys that nothing uses any more.
+import { Edge, type KeyId, State } from "../../core/engine/key.ts";
+import type { Context } from "../context.ts";
+import { Flag, KeyKind } from "../keys/catalogue.ts";
+import { recordedOutputs, setFlag, setMaker } from "../keys/makers.ts";
+
+/**
+ * What a removed rule made stays hidden from globs, as in a clean build, until someone edits it: then it is theirs.
+ * Gives true if that has just happened to a file.
+ */
+export function adoptEditedOrphans(context: Context): boolean {
+  const { graph, store, rules, disk } = context;
+  if (store.summary.code !== context.script.source) {
+    store.summary.code = context.script.source;
+    for (let key = 1; key < graph.size; key++) {
+      if (graph.maker[key] === key) setFlag(graph, key, Flag.ORPHAN, !rules.covers(graph.name(key)));
+    }
+  }
+  let adopted = false;
+  for (let key = 1; key < graph.size; key++) {
+    if (!(graph.flags[key] & Flag.ORPHAN) || rules.covers(graph.name(key))) continue;
+    for (const [output, value] of recordedOutputs(graph, key)) {
+      if (graph.maker[output] !== key || disk.measureNow(output).value === value) continue;
+      adopted ||= disk.statusOf(output) !== undefined;
+      for (const edited of [output, graph.find(KeyKind.FILE, graph.name(output))])
+        if (edited !== 0) setMaker(graph, edited, 0);
+    }
+  }
+  return adopted;
+}
+
+/** Frees the keys that no record leads to, each time that their number has doubled. */
+export function dropUnusedKeys({ graph, store }: Context): void {
+  const inUse = (): number => graph.kind.subarray(0, graph.size).reduce((count, kind) => count + Math.sign(kind), 0);
+  if (graph.size < 2 * store.summary.keysInUse + 256 || inUse() < 2 * store.summary.keysInUse + 256) return;
+  const used = new Uint8Array(graph.size);
+  const queue: KeyId[] = [];
+  const use = (key: KeyId): void => {
+    if (used[key] === 0) queue.push(key);
+    used[key] = 1;
+  };
+  for (let key = 1; key < graph.size; key++) {
+    const isRecord = graph.maker[key] !== 0 || graph.flags[key] & Flag.SCAFFOLD || RECORDS.includes(graph.kind[key]);
+    if (isRecord || graph.state[key] !== State.UNSEEN) use(key);
+  }
+  for (const key of queue) {
+    use(graph.maker[key]);
+    for (let at = graph.edgeStart[key], end = at + graph.edgeCount[key]; at < end; at++)
+      use(graph.edges[at] & Edge.KEY);
+  }
+  for (let key = 1; key < graph.size; key++) {
+    if (used[key] === 1 || graph.kind[key] === 0) continue;
+    graph.remove(key);
+    store.setNote(key, undefined);
+  }
+  store.summary.keysInUse = inUse();
+}
+
+/** Kinds that are kept although nothing depends on them. */
+const RECORDS: readonly number[] = [KeyKind.PHONY, KeyKind.SNAPSHOT, KeyKind.TOP];

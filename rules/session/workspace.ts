@@ -1,0 +1,159 @@
+// A project with its state folder open: what outlives a single build.
+import { existsSync, mkdirSync, readdirSync, realpathSync, rmSync, writeFileSync } from "node:fs";
+import { basename, join, resolve } from "node:path";
+import { FileClock } from "../../core/files/clock.ts";
+import { Root } from "../../core/files/paths.ts";
+import { Journal } from "../../core/store/journal.ts";
+import { Lock } from "../../core/store/lock.ts";
+import { Store } from "../../core/store/store.ts";
+import { type PendingStamps, takeStampsAhead } from "../keys/bulk-stamps.ts";
+import { KeyKind } from "../keys/catalogue.ts";
+import { setMaker } from "../keys/makers.ts";
+import type { Libraries } from "../load/evaluate.ts";
+import { Background } from "../run/background.ts";
+import { currentCaller } from "../run/caller.ts";
+import { locateProject } from "./locate.ts";
+import type { SessionOptions } from "./options.ts";
+import { explainStateError } from "./state-errors.ts";
+
+/** Holds the lock tokens of the builds that a process runs inside. */
+export const ANCESTORS_VARIABLE = "TCMAKE_BUILDS";
+const DISPLACED_DAYS = 30;
+
+export class Workspace {
+  readonly options: SessionOptions;
+  readonly libraries: Libraries;
+  readonly root: Root;
+  /** Where the build was asked for, normalised. */
+  readonly startFolder: string;
+  readonly buildFile: string | undefined;
+  readonly stateDir: string;
+  /** The state folder, normalised. */
+  readonly statePath: string;
+  readonly clock: FileClock;
+  readonly journal: Journal;
+  readonly background: Background = new Background();
+  readonly #ancestors: string[];
+  #store: Store | undefined;
+  #lock: Lock | undefined;
+  #stampsAhead: PendingStamps;
+  #displacedFolder: string | undefined;
+
+  constructor(options: SessionOptions, libraries: Libraries) {
+    const { cwd, root, file } = locateProject(options);
+    this.options = options;
+    this.libraries = libraries;
+    this.root = new Root(root);
+    this.startFolder = this.root.normalize(realpathSync(cwd));
+    this.buildFile = file && join(this.root.path, basename(file));
+    this.statePath = this.root.normalize(options.stateDir ?? ".tcmake");
+    this.stateDir = resolve(this.root.path, this.statePath);
+    this.clock = new FileClock(options.readOnly ? undefined : join(this.stateDir, "clock"));
+    this.journal = new Journal(this.stateDir);
+    const inherited = currentCaller()?.context.workspace.lineage ?? process.env[ANCESTORS_VARIABLE];
+    this.#ancestors = inherited ? inherited.split(":") : [];
+  }
+
+  get store(): Store {
+    if (this.#store === undefined) throw new Error("The workspace is not open.");
+    return this.#store;
+  }
+
+  /** The value of ANCESTORS_VARIABLE for this build's commands. */
+  get lineage(): string {
+    return [...this.#ancestors, this.#lock?.token ?? []].flat().join(":");
+  }
+
+  /** Takes the lock, waiting for it if need be. Gives true if the graph was loaded, and false if the one in memory still holds. */
+  async open(): Promise<boolean> {
+    const { readOnly = false, signal, onEvent } = this.options;
+    const onWarning = (message: string): void => onEvent?.({ type: "warning", message });
+    const onDamage = (path: string): void =>
+      onWarning(`${path} is damaged. It holds nothing of value, and was started afresh.`);
+    try {
+      if (!readOnly) {
+        this.#createStateDir();
+        const onWait = (message: string): void => onEvent?.({ type: "waiting", message });
+        this.#lock = await Lock.acquire(this.stateDir, { ancestors: this.#ancestors, signal, onWait, onDamage });
+      }
+      const isLoaded = this.#store?.isCurrent() === true;
+      if (!isLoaded) {
+        this.#store?.close();
+        const onNames = (names: readonly Buffer[], count: number): void => {
+          this.#stampsAhead = takeStampsAhead(this.root, names, count);
+        };
+        this.#store = new Store(this.stateDir, { readOnly, onWarning, onNames });
+      }
+      this.#recoverJournal(onDamage);
+      return !isLoaded;
+    } catch (error) {
+      throw explainStateError(error, this.stateDir);
+    }
+  }
+
+  /** The stamps that were taken while the graph loaded. They can be had once. */
+  takeStamps(): PendingStamps {
+    const stamps = this.#stampsAhead;
+    this.#stampsAhead = undefined;
+    return stamps;
+  }
+
+  save(): void {
+    if (this.options.readOnly) return;
+    try {
+      this.store.commit();
+      this.journal.clear();
+    } catch (error) {
+      throw explainStateError(error, this.stateDir);
+    }
+  }
+
+  /** Lets other builds in. The graph stays in memory, for the next `open`. */
+  release(): void {
+    this.#store?.close();
+    this.journal.close();
+    this.clock.close();
+    this.#lock?.release();
+    this.#lock = undefined;
+    this.#displacedFolder = undefined;
+  }
+
+  /** Where this build keeps the files that were in a rule's way. */
+  displacedFolder(): string {
+    this.#displacedFolder ??= join(this.stateDir, "displaced", `${new Date().toISOString().replaceAll(":", "-")}`);
+    return this.#displacedFolder;
+  }
+
+  /** Removes the displaced files that have been kept for long enough. */
+  expireDisplaced(): void {
+    const folder = join(this.stateDir, "displaced");
+    const oldest = new Date(Date.now() - DISPLACED_DAYS * 86_400_000).toISOString();
+    for (const name of existsSync(folder) ? readdirSync(folder) : []) {
+      if (/^\d{4}-\d\d-\d\dT/.test(name) && name < oldest) rmSync(join(folder, name), { recursive: true, force: true });
+    }
+  }
+
+  #createStateDir(): void {
+    const ignore = join(this.stateDir, ".gitignore");
+    if (existsSync(ignore)) return;
+    mkdirSync(this.stateDir, { recursive: true });
+    // A folder that holds other things too must not vanish from git.
+    if (this.options.stateDir === undefined || readdirSync(this.stateDir).length === 0) writeFileSync(ignore, "*\n");
+  }
+
+  /** What a killed build had started to make is generated, although no record says so. */
+  #recoverJournal(onDamage: (path: string) => void): void {
+    const { graph } = this.store;
+    for (const [target, ...others] of this.journal.recover(onDamage)) {
+      const maker = graph.intern(KeyKind.FILE, target);
+      if (graph.flags[maker] === 0) {
+        // As a source it had a value, which must not pass for that of an output.
+        graph.set("value", maker, Number.NaN);
+        graph.set("stamp", maker, 0);
+        graph.set("code", maker, 0);
+      }
+      for (const key of [maker, ...others.map((path) => graph.intern(KeyKind.OUTPUT, path))])
+        setMaker(graph, key, maker);
+    }
+  }
+}
