@@ -5,12 +5,11 @@ import type { Launcher } from "../launcher.ts";
 import type { Backend } from "./backend.ts";
 import { withTracing } from "./fsatrace.ts";
 import { Pool } from "./pool.ts";
-
-let shared: Launcher | undefined;
+import { launchers } from "./running.ts";
 
 export function sharedLauncher(): Launcher {
-  shared ??= new Pool(async () => withTracing(await connect()));
-  return shared;
+  launchers.shared ??= new Pool(async () => withTracing(await connect()));
+  return launchers.shared;
 }
 
 async function connect(): Promise<Backend> {

@@ -1,0 +1,30 @@
+// Every flag of the command line. Parsing, `--help` and completion all read this table.
+
+export interface Flag {
+  short?: string;
+  /** Other long names, as make has them. */
+  aliases?: readonly string[];
+  /** What its value is called. Without this it takes none. */
+  value?: string;
+  /** Its value may be left out, and so has to be joined to it with "=". */
+  optional?: true;
+  choices?: readonly string[];
+  help: string;
+}
+
+export const FLAGS = {
+  file: { short: "f", aliases: ["makefile"], value: "FILE", help: "Use FILE as the build file (also TCMAKE_FILE)" },
+  directory: { short: "C", value: "DIR", help: "Start in DIR" },
+  jobs: { short: "j", value: "N", help: "Run N jobs at once (default: the processors available)" },
+  "keep-going": { short: "k", help: "After a failure, build all that still can be" },
+  "always-make": { short: "B", help: "Run every rule, up to date or not" },
+  silent: { short: "s", aliases: ["quiet"], help: "Show only what commands print, warnings and errors" },
+  verbose: { short: "v", help: "Show full command lines" },
+  list: { help: "List the targets" },
+  lint: { help: "Run every rule traced, and report files that it touches but does not declare" },
+  "state-dir": { value: "DIR", help: "Keep the state in DIR (default: .tcmake)" },
+  help: { short: "h", help: "Show this help" },
+  version: { help: "Show the version" },
+} as const satisfies Record<string, Flag>;
+
+export type FlagName = keyof typeof FLAGS;

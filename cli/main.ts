@@ -1,0 +1,83 @@
+// The `tcmake` program: from the command line to the exit status.
+import { pathToFileURL } from "node:url";
+import { importModule } from "../core/package.ts";
+import { LoadError } from "../rules/errors.ts";
+import { type Location, locateProject } from "../rules/session/locate.ts";
+import { type Arguments, parseArguments, UsageError } from "./arguments.ts";
+import { projectProgram } from "./hand-over.ts";
+import { buildTargets } from "./modes/build.ts";
+import { chosen, ERRANDS, MODES } from "./modes.ts";
+import { Output } from "./output.ts";
+import { Request } from "./request.ts";
+import { Interruption } from "./signals.ts";
+
+export async function main(words: readonly string[]): Promise<void> {
+  let interruption: Interruption | undefined;
+  let unwritable = false;
+  const output = new Output((code) => {
+    unwritable ||= code !== "EPIPE";
+    if (code !== "EPIPE") output.write("stderr", `tcmake: cannot write the output (${code}). The disk may be full.\n`);
+    interruption?.receive("SIGPIPE");
+  });
+  let status: number;
+  try {
+    // The project's version may know flags that this one does not, so it is looked for first.
+    const program = findProjectProgram(words);
+    if (program) return void (await importModule(pathToFileURL(program).href));
+    const parsed = parseArguments(words);
+    interruption = new Interruption();
+    status = await run(parsed, output, interruption);
+  } catch (error) {
+    if (!(error instanceof UsageError || error instanceof LoadError)) throw error;
+    output.write("stderr", `tcmake: ${error.message}${error instanceof UsageError ? " See tcmake --help." : ""}\n`);
+    status = 2;
+  }
+  // A timer or a socket that an action left behind must not keep the program alive.
+  await exit(unwritable ? 1 : (interruption?.exitStatus ?? status));
+}
+
+async function run(parsed: Arguments, output: Output, interruption: Interruption): Promise<number> {
+  const { flags, variables } = parsed;
+  const errand = chosen(ERRANDS, flags);
+  if (errand) return (await errand())(parsed, output);
+  const mode = await chosen(MODES, flags)?.();
+  Object.assign(process.env, variables);
+  const { cwd, root, file } = locate(parsed);
+  // It names this build's file, not that of a build which a command starts somewhere else.
+  delete process.env.TCMAKE_FILE;
+  process.chdir(root);
+  process.env.PWD = root;
+  const request = new Request(parsed, { cwd, root, file }, output, interruption);
+  const status = await (mode ?? buildTargets)(request);
+  const { received } = interruption;
+  if (received && received !== "SIGPIPE") output.write("stderr", `tcmake: stopped by ${received}\n`);
+  return status;
+}
+
+function locate({ flags }: Pick<Arguments, "flags">): Location {
+  return locateProject({ cwd: flags.directory, file: flags.file ?? (process.env.TCMAKE_FILE || undefined) });
+}
+
+function findProjectProgram(words: readonly string[]): string | undefined {
+  let flags: Arguments["flags"] = {};
+  try {
+    flags = parseArguments(words).flags;
+  } catch {
+    // Then the search starts here.
+  }
+  try {
+    return projectProgram(locate({ flags }).root);
+  } catch {
+    return undefined;
+  }
+}
+
+async function exit(status: number): Promise<never> {
+  // What the build file printed through Node's streams may still be on its way down a pipe.
+  const isWriting = process
+    .getActiveResourcesInfo()
+    .some((resource) => /^(?:SimpleWriteWrap|WriteWrap|PipeWrap)$/.test(resource));
+  for (const stream of isWriting ? [process.stdout, process.stderr] : [])
+    await new Promise((done) => stream.on("error", done).write("", done));
+  process.exit(status);
+}

@@ -1,0 +1,34 @@
+// Writing to stdout and stderr. Straight to the descriptors: that spares a no-op the loading of Node's streams, and a slow
+// reader holds the build back instead of filling its memory.
+import { writeSync } from "node:fs";
+
+export type Stream = "stdout" | "stderr";
+
+const pause = new Int32Array(new SharedArrayBuffer(4));
+
+export class Output {
+  readonly #closed = new Set<Stream>();
+  readonly #onClosed: (code: string) => void;
+
+  /** `onClosed` is called when a stream cannot be written to any more, with the errno's name. */
+  constructor(onClosed: (code: string) => void) {
+    this.#onClosed = onClosed;
+  }
+
+  write(stream: Stream, data: string | Uint8Array): void {
+    const bytes = typeof data === "string" ? Buffer.from(data) : data;
+    for (let written = 0; written < bytes.length && !this.#closed.has(stream); ) {
+      try {
+        written += writeSync(stream === "stdout" ? 1 : 2, bytes, written);
+      } catch (error) {
+        const { code = "" } = error as NodeJS.ErrnoException;
+        // Someone who shares the descriptor has made it non-blocking.
+        if (code === "EAGAIN") Atomics.wait(pause, 0, 0, 1);
+        else if (code !== "EINTR") {
+          this.#closed.add(stream);
+          this.#onClosed(code);
+        }
+      }
+    }
+  }
+}

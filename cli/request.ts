@@ -1,0 +1,74 @@
+// What the command line asks for in a project, and the means to carry it out. Every mode is given one.
+import { resolve } from "node:path";
+import { LoadError, toError } from "../rules/errors.ts";
+import { libraries } from "../rules/library.ts";
+import { type BuildSteps, runBuild } from "../rules/session/build.ts";
+import type { Location } from "../rules/session/locate.ts";
+import type { SessionOptions } from "../rules/session/options.ts";
+import type { BuildResult } from "../rules/session/result.ts";
+import type { Session } from "../rules/session/session.ts";
+import type { Arguments } from "./arguments.ts";
+import { PlainDisplay } from "./display/plain.ts";
+import type { Output } from "./output.ts";
+import type { Interruption } from "./signals.ts";
+
+export class Request {
+  readonly flags: Arguments["flags"];
+  /** The process is in `root` by now; paths on the command line are relative to `cwd`. */
+  readonly location: Location;
+  readonly output: Output;
+  readonly interruption: Interruption;
+  readonly display: PlainDisplay;
+  readonly options: SessionOptions;
+  #session: Session | undefined;
+
+  constructor({ flags, targets, args }: Arguments, location: Location, output: Output, interruption: Interruption) {
+    this.flags = flags;
+    this.location = location;
+    this.output = output;
+    this.interruption = interruption;
+    this.display = new PlainDisplay(output, {
+      silent: flags.silent !== undefined,
+      verbose: flags.verbose !== undefined,
+    });
+    this.options = {
+      cwd: location.cwd,
+      file: location.file,
+      targets,
+      args,
+      jobs: flags.jobs === undefined ? undefined : Number(flags.jobs),
+      keepGoing: flags["keep-going"] !== undefined,
+      rebuild: flags["always-make"] !== undefined,
+      lint: flags.lint !== undefined,
+      stateDir: flags["state-dir"] && resolve(location.cwd, flags["state-dir"]),
+      signal: interruption.signal,
+      onEvent: (event) => this.display.show(event),
+    };
+  }
+
+  /** Loads the build file, and then does `work`. */
+  run(work: BuildSteps["work"], overrides: SessionOptions = {}): Promise<BuildResult> {
+    return runBuild({ ...this.options, ...overrides }, libraries, {
+      onSession: (session) => this.attach(session),
+      work,
+    });
+  }
+
+  /** Only the program, which owns the process, can tell that an action will never settle or has thrown outside itself. */
+  attach(session: Session): void {
+    const isFirst = this.#session === undefined;
+    this.#session = session;
+    if (!isFirst) return;
+    process.on("beforeExit", () => {
+      this.#session?.abandonStuckActions();
+      // Another turn of the loop, so that this is asked again if more of them are stuck.
+      if (this.#session?.callers.size) setImmediate(() => {});
+    });
+    const fail = (error: unknown): void => this.#session?.failStray(toError(error));
+    process.on("uncaughtException", fail).on("unhandledRejection", fail);
+  }
+}
+
+export function exitStatusOf({ ok, failures }: BuildResult): number {
+  return ok ? 0 : failures.some(({ error }) => error instanceof LoadError) ? 2 : 1;
+}
