@@ -47,9 +47,7 @@ export function cachedPath(): string {
 /** The whole command, compiler first. `CC` is not consulted: in a build it may well name a cross compiler. */
 export function compileArguments(out: string, extraFlags: string[] = []): string[] {
   const compiler = ["cc", "gcc", "clang"].find(isOnPath) ?? "cc";
-  const sanitized = extraFlags.some((flag) => flag.startsWith("-fsanitize"));
-  const link = !sanitized && hasStaticLibc(compiler) ? ["-static", "-s", "-Wl,--gc-sections"] : [];
-  const flags = ["-std=gnu11", "-O2", "-Wall", "-Wextra", "-Werror", "-pthread", ...link, ...extraFlags];
+  const flags = ["-std=gnu11", "-O2", "-Wall", "-Wextra", "-Werror", "-pthread", ...extraFlags];
   return [compiler, ...flags, ...sources(/\.c$/), "-o", out];
 }
 
@@ -60,10 +58,4 @@ function sources(pattern: RegExp): string[] {
 
 function isOnPath(name: string): boolean {
   return (process.env.PATH ?? "").split(delimiter).some((folder) => existsSync(join(folder, name)));
-}
-
-/** A static worker starts sooner, and runs whichever C library the machine has. */
-function hasStaticLibc(compiler: string): boolean {
-  const { spawnSync } = loadModule<typeof import("node:child_process")>("node:child_process");
-  return isAbsolute(String(spawnSync(compiler, ["-print-file-name=libc.a"]).stdout));
 }

@@ -1,0 +1,77 @@
+// tcmake's own build. `npm run build` runs it with tcmake's sources, through tsx.
+import { $, command, Exit, getArgs, glob, need, phony, rule, Stdout, want, writeText } from "tcmake";
+
+const WORKER = `dist/native/${process.platform}-${process.arch}/tcmake-worker`;
+/** From an entry point's name to its file. */
+const ENTRY_POINTS: Record<string, string> = { tcmake: "index" };
+const tools = { addPath: { before: ["node_modules/.bin"] } };
+const sources = () => glob(["{core,rules,cli}/**/*.ts", "tsconfig.json", "package.json"]);
+const esbuild = (entry: string, out: string, ...flags: string[]) =>
+  command(
+    "esbuild",
+    [entry, `--outfile=${out}`, "--format=cjs", "--platform=node", "--log-level=warning", ...flags],
+    tools,
+  );
+
+want("package");
+
+phony("package", { description: "Build the program, the library, its types and the worker" }, async () => {
+  // Without a compiler, or on another system, tcmake runs on Node's own calls.
+  const canCompile =
+    process.platform === "linux" && (await $`command -v cc`.with(Exit, Stdout, { traced: "look for cc" })).exit === 0;
+  const entryPoints = Object.values(ENTRY_POINTS).map((name) => `dist/${name}.js`);
+  await need("dist/cli.cjs", "dist/loader.cjs", "dist/tcmake.cjs", entryPoints, "dist/types", canCompile ? WORKER : []);
+});
+
+rule("dist/tcmake.cjs", { deps: sources }, ({ out }) =>
+  esbuild(
+    "cli/package/bundle.ts",
+    out,
+    "--bundle",
+    "--packages=external",
+    "--target=node20.19",
+    "--define:import.meta.url=__bundleUrl",
+    "--minify-whitespace",
+  ),
+);
+
+rule("dist/loader.cjs", { deps: sources }, ({ out }) =>
+  esbuild("cli/package/loader.ts", out, "--bundle", "--target=node20.19"),
+);
+
+rule("dist/cli.cjs", { deps: "cli/package/program.ts" }, async ({ out, deps }) => {
+  await esbuild(deps[0], out, "--target=node8");
+  await $`chmod +x ${out}`;
+});
+
+// The entry points are ES modules that name what the bundle exports.
+for (const [name, file] of Object.entries(ENTRY_POINTS)) {
+  rule(`dist/${file}.js`, { deps: ["dist/loader.cjs", "dist/tcmake.cjs"] }, async ({ out }) => {
+    const library = `bundle.libraries[${JSON.stringify(name)}]()`;
+    const list = `Promise.resolve(require("./dist/loader.cjs").${library}).then((all) => console.log(Object.keys(all).sort().join(", ")))`;
+    const names = await $`node -e ${list}`.text();
+    // The main one is loaded already, and without a top-level await it can be require()d too.
+    const value = `${name === "tcmake" ? "" : "await "}loader.${library}`;
+    await writeText(out, `import loader from "./loader.cjs";\n\nexport const { ${names} } = ${value};\n`);
+  });
+}
+
+rule("dist/types/", { deps: sources }, ({ out }) =>
+  $`tsc --declaration --emitDeclarationOnly --noCheck --outDir ${out}`.with(tools),
+);
+
+rule(WORKER, { deps: () => glob("core/native/*.{c,h,ts}") }, async ({ out }) => {
+  const ask = `import("./core/native/worker-path.ts").then((m) => console.log(JSON.stringify(m.compileArguments("${out}"))))`;
+  const [compiler, ...args] = JSON.parse(await $`node --import tsx -e ${ask}`.text());
+  await command(compiler, args);
+});
+
+phony("lint", { description: "Check the style of all code, and the types of the source" }, async () => {
+  await $`biome ci --error-on-warnings --colors=off .`.with(tools);
+  await $`tsc --noEmit`.with(tools);
+});
+
+phony("test", { deps: "package", description: "Run the tests, or the files named after --" }, async () => {
+  const files = getArgs().length > 0 ? getArgs() : await glob("test/**/*.test.ts");
+  await $`node --import tsx --test --test-concurrency=3 --test-reporter=spec ${files}`;
+});
