@@ -17,6 +17,7 @@ export const FLAGS = {
   directory: { short: "C", value: "DIR", help: "Start in DIR" },
   jobs: { short: "j", value: "N", help: "Run N jobs at once (default: the processors available)" },
   "keep-going": { short: "k", help: "After a failure, build all that still can be" },
+  "dry-run": { short: "n", aliases: ["just-print", "recon"], help: "Show what would be done, and do nothing" },
   "always-make": { short: "B", help: "Run every rule, up to date or not" },
   silent: { short: "s", aliases: ["quiet"], help: "Show only what commands print, warnings and errors" },
   verbose: { short: "v", help: "Show full command lines" },

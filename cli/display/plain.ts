@@ -103,15 +103,19 @@ export class PlainDisplay {
     }
   }
 
-  finish({ ok, ran, failures, timeMs }: BuildResult): void {
+  /** Sums up a build, and is then ready for another. `cause` is what set it off, such as "src/a.c changed". */
+  finish({ ok, ran, failures, timeMs }: BuildResult, { cause }: { cause?: string } = {}): void {
     if (ok) this.#showFailed(undefined);
+    this.#failed.clear();
+    this.#lastTarget = undefined;
+    const start = cause === undefined ? "tcmake:" : `tcmake: ${cause}:`;
     if (failures.length > 1) this.#say(`tcmake: ${failures.length} targets failed`);
     if (!ok || this.#options.silent) return;
     const time = timeMs < 1000 ? `${Math.round(timeMs)} ms` : `${(timeMs / 1000).toFixed(1)} s`;
     this.#say(
       ran.length === 0
-        ? "tcmake: nothing to do"
-        : `tcmake: ran ${ran.length} ${ran.length === 1 ? "rule" : "rules"} in ${time}`,
+        ? `${start} nothing to do`
+        : `${start} ran ${ran.length} ${ran.length === 1 ? "rule" : "rules"} in ${time}`,
     );
   }
 
