@@ -1,0 +1,60 @@
+import assert from "node:assert/strict";
+import { execFileSync } from "node:child_process";
+import { appendFileSync } from "node:fs";
+import { normalize } from "node:path";
+import { test } from "node:test";
+import { copyGoogleTest, GOOGLETEST } from "../support/googletest.ts";
+import { needs } from "../support/needs.ts";
+import { project } from "../support/project.ts";
+
+test("GoogleTest", needs(GOOGLETEST, "c++"), async (t) => {
+  const p = project(t);
+  copyGoogleTest(p.dir);
+  const first = await p.build();
+  const objects = first.ran.filter((target) => target.endsWith(".o"));
+  const included = (object) =>
+    p
+      .read(`${object}.d`)
+      .split(/[\s\\]+/)
+      .slice(1)
+      .filter(Boolean)
+      .map(normalize);
+
+  await t.test("builds, and passes its own tests", () => {
+    assert.equal(objects.length, 21);
+    assert.match(execFileSync(p.path("build/tests"), { encoding: "utf8" }), /PASSED {2}\] 48 tests/);
+  });
+
+  await t.test("a second build runs nothing", () => p.runs([]));
+
+  await t.test("a comment in a header recompiles the files that include it, and relinks nothing", async () => {
+    const includers = objects.filter((object) => included(object).includes("samples/sample2.h"));
+    assert.equal(includers.length, 2);
+    appendFileSync(p.path("samples/sample2.h"), "// A remark.\n");
+    await p.runs(includers);
+  });
+
+  await t.test("for each object, the trace holds every project file of the compiler's depfile", async () => {
+    const { command, FSATrace } = await import("../../dist/index.js");
+    for (const object of objects) {
+      // Preprocessing opens the same files as compiling, in a fraction of the time.
+      const source = object.replace(/^build\/(.*)\.o$/, "$1.cc");
+      const { trace } = await command(
+        "c++",
+        ["-I.", "-Iinclude", "-E", source, "-o", "/dev/null"],
+        { cwd: p.dir },
+        FSATrace,
+      );
+      const read = new Set(
+        trace.filter((access) => access.kind === "read" && access.found).map((access) => access.path),
+      );
+      const inProject = included(object).filter((path) => !path.startsWith("/"));
+      assert.ok(inProject.includes(source));
+      assert.deepEqual(
+        inProject.filter((path) => !read.has(p.path(path))),
+        [],
+        object,
+      );
+    }
+  });
+});
