@@ -8,10 +8,7 @@ import { setTimeout as delay } from "node:timers/promises";
 import { withHost } from "../../../core/process/host.ts";
 import { CommandError } from "../../../core/process/index.ts";
 
-export const propertyRuns = (runs) => ({
-  numRuns: Math.ceil(runs * Number(process.env.TCMAKE_TEST_RUNS ?? 1)),
-  seed: Number(process.env.TCMAKE_TEST_SEED ?? 1),
-});
+export { propertyRuns } from "../../support/property.ts";
 
 export const awkwardWords = [
   ...["", " ", "a b", "'", '"', "it's", "$(echo x)", "`echo x`", "$HOME", "a\nb", "\n", "*", "\\", "a\\", "~", "#x"],

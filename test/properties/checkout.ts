@@ -1,0 +1,167 @@
+// A world on disk, with the model's idea of what each rule last did there. Its builds are checked against the model.
+import assert from "node:assert/strict";
+import * as fs from "node:fs";
+import { project } from "../support/project.ts";
+import { buildFileOf, HELPER } from "./build-file.ts";
+import { CleanBuild } from "./model.ts";
+import { applyEdit, outputsOf, resolve, rulesOf, targetOf } from "./world.ts";
+
+/** Gives `work` a way to make checkouts, which are removed as soon as it ends: a property has thousands of them. */
+export async function withCheckouts(work) {
+  const cleanUps = [];
+  try {
+    await work((world) => new Checkout({ after: (cleanUp) => cleanUps.push(cleanUp) }, world));
+  } finally {
+    for (const cleanUp of cleanUps.reverse()) cleanUp();
+  }
+}
+
+class Checkout {
+  /** By name, the model's result for the last run. */
+  #records = new Map();
+  /** Those whose last run may or may not have been recorded. */
+  #unsure = new Set();
+  /** By name, the paths that a rule may have learnt from its command. */
+  #learnt = new Map();
+
+  constructor(t, world) {
+    this.world = structuredClone(world);
+    this.p = project(t, { "helper.ts": HELPER, "Makefile.ts": buildFileOf(world) });
+    for (const [path, value] of world.files) this.p.write(path, `${value}\n`);
+  }
+
+  edit(edit) {
+    const { p, world } = this;
+    if (edit.type === "output") return this.#spoilOutput(edit);
+    applyEdit(world, edit);
+    if (edit.path === undefined) {
+      if (buildFileOf(world) !== p.read("Makefile.ts")) p.write("Makefile.ts", buildFileOf(world));
+    } else if (edit.value === undefined) fs.rmSync(p.path(edit.path), { force: true });
+    else {
+      p.write(edit.path, `${edit.value}\n`);
+      if (edit.keepTime) fs.utimesSync(p.path(edit.path), 1e9, 1e9);
+    }
+  }
+
+  /** What the model expects of a build now. */
+  plan({ jobs, targets: refs }) {
+    const { nodes, variables } = this.world;
+    const clean = new CleanBuild(structuredClone(this.world));
+    const targets = refs?.map((ref) => resolve(nodes, ref));
+    const needed = clean.reached((targets ?? nodes.flatMap(outputsOf)).map((path) => clean.makerOf(path)));
+    // What a command read last time is built before it runs again, since only the command can tell if it still does.
+    const possible = new Set(needed);
+    for (const name of possible) {
+      const makers = [...(this.#learnt.get(name) ?? [])].map((path) => clean.makerOf(path));
+      for (const next of clean.reached(makers)) possible.add(next);
+    }
+    const stale = [...possible].filter((name) => this.#isStale(name, clean.resultOf(name)));
+    return {
+      clean,
+      needed,
+      possible,
+      must: stale.filter((name) => needed.has(name) && !this.#unsure.has(name)),
+      may: [...possible].filter((name) => stale.includes(name) || this.#unsure.has(name)),
+      options: { jobs, targets, env: { ...variables } },
+    };
+  }
+
+  /** A build that must succeed, leave the files of a clean one, and do exactly the work that is due. */
+  async build(request, options = {}) {
+    const plan = this.plan(request);
+    const result = await this.p.build({ ...plan.options, ...options });
+    const worked = new Set([...this.started(result), ...this.named(result.restored)]);
+    this.checkFiles(plan.clean, plan.needed);
+    this.checkNoExtraWork(plan, result);
+    assert.deepEqual(
+      plan.must.filter((name) => !worked.has(name)),
+      [],
+      `these should have run\n${this.p.read("Makefile.ts")}`,
+    );
+    for (const name of [...plan.needed, ...worked]) this.finished(plan, name);
+    return result;
+  }
+
+  /** The names of those whose commands started. */
+  started({ events }) {
+    return this.named(events.filter(({ type }) => type === "command-start").map(({ target }) => target));
+  }
+
+  named(targets) {
+    return this.world.nodes.filter((node) => targets.includes(targetOf(node))).map(({ name }) => name);
+  }
+
+  checkNoExtraWork({ may }, result) {
+    const started = this.started(result);
+    assert.deepEqual(
+      [...started, ...this.named(result.restored)].filter((name) => !may.includes(name)),
+      [],
+      `these need not have run: ${JSON.stringify(result.reasons)}\n${this.p.read("Makefile.ts")}`,
+    );
+    // Only a command that read a generated file too early has cause to run twice.
+    for (const node of this.world.nodes.filter(({ include }) => include === undefined)) {
+      const starts = result.events.filter(({ type, target }) => type === "command-start" && target === targetOf(node));
+      assert.ok(starts.length <= 1, `${node.name} ran ${starts.length} times`);
+    }
+  }
+
+  checkFiles(clean, names) {
+    for (const name of names) {
+      const { outputs, files } = clean.resultOf(name);
+      assert.deepEqual(this.filesAt(outputs), asText(files), `the outputs of ${name}\n${this.p.read("Makefile.ts")}`);
+    }
+  }
+
+  finished({ clean }, name) {
+    this.#records.set(name, clean.resultOf(name));
+    this.#learnt.set(name, new Set(clean.resultOf(name).learnt));
+    this.#unsure.delete(name);
+  }
+
+  /** For a build that was cut short, at a point that the model does not know. */
+  doubt({ clean }, names) {
+    for (const name of names) {
+      this.#unsure.add(name);
+      this.#learnt.set(name, new Set([...(this.#learnt.get(name) ?? []), ...clean.resultOf(name).learnt]));
+    }
+  }
+
+  /** By path, the text of each file at or in these outputs, with a mark if it is executable. */
+  filesAt(outputs) {
+    const { p } = this;
+    const paths = outputs
+      .filter((out) => p.has(out))
+      .flatMap((out) => (out.endsWith("/") ? fs.readdirSync(p.path(out)).map((name) => out + name) : out));
+    const mark = (path) => (fs.statSync(p.path(path)).mode & 0o100 ? "executable " : "");
+    return Object.fromEntries(paths.sort().map((path) => [path, mark(path) + p.read(path)]));
+  }
+
+  #isStale(name, now) {
+    const last = this.#records.get(name);
+    return (
+      last?.trace !== now.trace || JSON.stringify(this.filesAt(now.outputs)) !== JSON.stringify(asText(last.files))
+    );
+  }
+
+  #spoilOutput({ index, part, how }) {
+    const { p } = this;
+    const rules = rulesOf(this.world.nodes);
+    const outputs = rules.length === 0 ? [] : outputsOf(rules[index % rules.length]);
+    const paths = Object.keys(this.filesAt(outputs));
+    if (paths.length === 0) return;
+    const path = paths[part % paths.length];
+    if (how === "delete") p.remove(part > 8 && outputs[0].endsWith("/") ? outputs[0] : path);
+    else if (how === "overwrite") p.write(path, `${part}\n`);
+    else if (how === "chmod") fs.chmodSync(p.path(path), 0o755);
+    else if (how === "add" && outputs[0].endsWith("/")) p.write(`${outputs[0]}stray`, "5\n");
+    else fs.utimesSync(p.path(path), 1e9 + part, 1e9 + part);
+  }
+}
+
+function asText(files) {
+  return Object.fromEntries(
+    Object.keys(files)
+      .sort()
+      .map((path) => [path, `${files[path]}\n`]),
+  );
+}

@@ -1,0 +1,104 @@
+import assert from "node:assert/strict";
+import { test } from "node:test";
+import fc from "fast-check";
+import { propertyRuns } from "../support/property.ts";
+import { withCheckouts } from "./checkout.ts";
+import { edits, graphs, newWorld, request, SOURCES } from "./world.ts";
+
+const moment = fc.nat(14);
+const mishap = fc.oneof(
+  fc.record({ type: fc.constant("fail"), failing: fc.array(fc.nat(7), { minLength: 1 }), keepGoing: fc.boolean() }),
+  fc.record({ type: fc.constant("abort"), moment }),
+  fc.record({ type: fc.constant("save"), moment, path: fc.constantFrom(...SOURCES), undo: fc.boolean() }),
+  fc.record({ type: fc.constant("none") }),
+);
+const rounds = fc.array(fc.record({ edits, mishap, ...request }), { minLength: 1, maxLength: 8, size: "max" });
+
+/** An `onEvent` that acts at the given one of a build's events. */
+function at(moment, act) {
+  let count = 0;
+  return () => count++ === moment && act();
+}
+
+/** Whatever finished is right and is kept, and what did not has left nothing half made. */
+function takeStock(checkout, plan, result) {
+  const of = (type, ok) => result.events.filter((event) => event.type === type && event.ok === ok);
+  const [finished, unfinished] = [true, false].map((ok) =>
+    checkout.named(of("rule-end", ok).map(({ target }) => target)),
+  );
+  checkout.checkFiles(plan.clean, finished);
+  for (const name of unfinished) {
+    const files = Object.values(checkout.filesAt(plan.clean.resultOf(name).outputs));
+    assert.ok(!files.some((text) => text.includes("4444")), `${name} has left a half-made output`);
+  }
+  checkout.doubt(plan, [...plan.may, ...unfinished, ...checkout.started(result)]);
+  for (const name of finished) checkout.finished(plan, name);
+  return finished;
+}
+
+const MISHAPS = {
+  none: (checkout, round) => checkout.build(round),
+
+  async fail(checkout, round, { failing, keepGoing }) {
+    const plan = checkout.plan(round);
+    const names = new Set(failing.map((id) => `n${id}`));
+    for (const name of names) checkout.p.write(`../fail-${name}`, "");
+    const result = await checkout.p.attempt({ ...plan.options, keepGoing });
+    for (const name of names) checkout.p.remove(`../fail-${name}`);
+    if (plan.must.some((name) => names.has(name))) assert.equal(result.ok, false);
+    if (!plan.may.some((name) => names.has(name))) assert.equal(result.ok, true, result.message);
+    for (const { target } of result.failures) assert.ok(names.has(checkout.named([target])[0]), result.message);
+    takeStock(checkout, plan, result);
+    if (!keepGoing) return;
+    // A memo tells nothing of a failed run but its command, so those above a failure are all in doubt.
+    const sound = [...plan.needed].filter((name) => ![...plan.clean.reached([name])].some((other) => names.has(other)));
+    const requested = plan.options.targets?.map((path) => plan.clean.makerOf(path)) ?? sound;
+    checkout.checkFiles(
+      plan.clean,
+      sound.filter((name) => requested.includes(name)),
+    );
+  },
+
+  async abort(checkout, round, { moment }) {
+    const plan = checkout.plan(round);
+    const controller = new AbortController();
+    const onEvent = at(moment, () => controller.abort());
+    const result = await checkout.p.attempt({ ...plan.options, signal: controller.signal, onEvent }).catch((error) => {
+      if (error !== controller.signal.reason) throw error;
+    });
+    assert.equal(result.message, "");
+    checkout.checkNoExtraWork(plan, result);
+    takeStock(checkout, plan, result);
+  },
+
+  /** A source is saved during the build, and perhaps put back before its end or straight after. */
+  async save(checkout, round, { moment, path, undo }) {
+    const everything = checkout.world.nodes.map(({ name }) => name);
+    const value = checkout.world.files.get(path);
+    const doubtAll = () => checkout.doubt(checkout.plan({}), everything);
+    const save = (value) => {
+      checkout.edit({ type: "source", path, value, keepTime: true });
+      doubtAll();
+    };
+    const [change, changeBack] = [at(moment, () => save(value + 1)), at(moment + 2, () => undo && save(value))];
+    doubtAll();
+    await checkout.p.attempt({ ...checkout.plan(round).options, onEvent: () => [change(), changeBack()] });
+    if (undo && checkout.world.files.get(path) !== value) save(value);
+  },
+};
+
+test("after failures, aborts and saves at any moment, the next build is right and redoes no finished work", () =>
+  fc.assert(
+    fc.asyncProperty(graphs, rounds, (graph, rounds) =>
+      withCheckouts(async (checkOut) => {
+        const checkout = checkOut(newWorld(graph));
+        for (const round of rounds) {
+          for (const edit of round.edits) checkout.edit(edit);
+          await MISHAPS[round.mishap.type](checkout, round, round.mishap);
+        }
+        await checkout.build({ jobs: 2 });
+        assert.deepEqual((await checkout.build({ jobs: 2 })).commands, []);
+      }),
+    ),
+    propertyRuns(25),
+  ));
