@@ -1,0 +1,89 @@
+// How each tool builds the graph. A short cut spares a first build its N processes: it makes the same objects and leaves
+// the same records. The tool itself always runs afterwards, and would build whatever the short cut got wrong.
+import { appendFileSync, copyFileSync, existsSync, mkdirSync, statSync } from "node:fs";
+import { fileURLToPath } from "node:url";
+import { repository } from "../support/project.ts";
+import { ninjaLogEntry, ninjaLogHeader } from "./ninja-log.ts";
+import { TCMAKE, VERSIONS } from "./tools.ts";
+
+const here = (name) => fileURLToPath(new URL(name, import.meta.url));
+
+export const BUILDERS = {
+  tcmake: {
+    out: "out",
+    state: [".tcmake"],
+    argv: TCMAKE,
+    describe: (graph) => copyFileSync(here("workloads/graph.ts"), graph.path("Makefile.ts")),
+    shortCut: (graph, bench) =>
+      bench.run(
+        [process.execPath, "--max-old-space-size=16000", "--import", "tsx", here("copying-build.ts"), graph.dir],
+        repository,
+      ),
+  },
+  Ninja: {
+    out: "nin",
+    state: [".ninja_log"],
+    argv: ["ninja", "-j2"],
+    describe(graph) {
+      const rules = "rule cp\n  command = cp $in $out\nrule cat\n  command = cat $in > $out\n";
+      spellOut(graph, "build.ninja", "nin", rules, {
+        copy: (out, source, headers) => `build ${out}: cp ${source} | ${headers.join(" ")}\n`,
+        join: (out, parts) => `build ${out}: cat ${parts.join(" ")}\n`,
+      });
+      appendFileSync(graph.path("build.ninja"), "default nin/all\n");
+    },
+    shortCut(graph) {
+      const entries = copyObjects(graph, "nin").map(([source, object]) =>
+        ninjaLogEntry(object, `cp ${source} ${object}`, statSync(graph.path(object), { bigint: true }).mtimeNs),
+      );
+      graph.write(".ninja_log", ninjaLogHeader(VERSIONS.Ninja) + entries.join(""));
+    },
+  },
+  make: {
+    out: "mak",
+    state: [],
+    argv: ["make", "-r", "-j2"],
+    describe(graph) {
+      const folders = Array.from(graph.folders(), ({ name }) => `mak/${name}`).join(" ");
+      spellOut(graph, "Makefile", "mak", `.DEFAULT_GOAL := mak/all\n${folders}:\n\tmkdir -p $@\n`, {
+        copy: (out, source, headers) =>
+          `${out}: ${source} ${headers.join(" ")} | ${out.replace(/\/[^/]*$/, "")}\n\tcp $< $@\n`,
+        join: (out, parts) => `${out}: ${parts.join(" ")}\n\tcat $^ > $@\n`,
+      });
+    },
+    shortCut: (graph) => copyObjects(graph, "mak"),
+  },
+  Shake: {
+    out: "shk",
+    state: [".shake"],
+    argv: ["../shake/build", "-j2"],
+    async describe(_, bench) {
+      if (existsSync(bench.path("shake/build"))) return;
+      const flags = ["-O", "-threaded", "-with-rtsopts=-I0 -qg", "-outputdir", ".", "-o", "build"];
+      await bench.run(["ghc", ...flags, here("workloads/Graph.hs")], bench.emptyFolder("shake"));
+    },
+  },
+};
+
+function spellOut(graph, file, out, preamble, { copy, join }) {
+  graph.write(file, preamble);
+  const archives = [];
+  for (const { name, sources } of graph.folders()) {
+    const objects = sources.map(({ stem }) => `${out}/${stem}.o`);
+    const copies = sources.map(({ stem, headers }, index) => copy(objects[index], `src/${stem}.c`, headers));
+    archives.push(`${out}/${name}.a`);
+    appendFileSync(graph.path(file), copies.join("") + join(archives.at(-1), objects));
+  }
+  appendFileSync(graph.path(file), join(`${out}/all`, archives));
+}
+
+/** Gives each source with its object. */
+function copyObjects(graph, out) {
+  const pairs = [];
+  for (const { name, sources } of graph.folders()) {
+    mkdirSync(graph.path(`${out}/${name}`), { recursive: true });
+    for (const { stem } of sources) pairs.push([`src/${stem}.c`, `${out}/${stem}.o`]);
+  }
+  for (const [source, object] of pairs) copyFileSync(graph.path(source), graph.path(object));
+  return pairs;
+}

@@ -1,0 +1,94 @@
+// One source of a large graph is edited, so that three commands have to run.
+import assert from "node:assert/strict";
+import { spawn } from "node:child_process";
+import { on, once } from "node:events";
+import { statSync } from "node:fs";
+import { createInterface } from "node:readline";
+import { setTimeout as delay } from "node:timers/promises";
+import { environment } from "../bench.ts";
+import { Graph } from "../graph.ts";
+import { count, timeRow } from "../table.ts";
+import { installed, requireFlag, TCMAKE } from "../tools.ts";
+
+/** Lets the watcher take in the events of its own writes and of its peer's, as it would between two saves. */
+const PAUSE_MS = 500;
+const PATIENCE_MS = 180_000;
+
+export const editRows = {
+  async "edit-100k"(bench) {
+    const graph = new Graph(bench, bench.rules(100_000));
+    const tools = installed("tcmake", "Ninja", "make");
+    await graph.prepare(tools);
+    graph.edit();
+    const contenders = Object.fromEntries(tools.map((tool) => [tool, () => rebuild(graph, tool)]));
+    let rounds = bench.rounds(5);
+    const afterRound = () => {
+      graph.compare(tools, "all");
+      if (--rounds > 0) graph.edit();
+    };
+    const figures = await bench.inTurn(contenders, 5, { afterRound });
+    return [timeRow(`one source edited, ${count(graph.size)} rules`, figures, "Ninja", { must: 0.6, aim: 0.3 })];
+  },
+
+  async "watch-100k"(bench) {
+    requireFlag("--watch");
+    const graph = new Graph(bench, bench.rules(100_000));
+    const tools = installed("tcmake", "Ninja");
+    await graph.prepare(tools);
+    const watcher = startWatcher(graph.dir);
+    try {
+      await watcher.idle();
+      const save = async () => {
+        await delay(PAUSE_MS);
+        const before = versionOf(graph, "tcmake");
+        const savedAt = performance.now();
+        graph.edit();
+        do await watcher.idle();
+        while (versionOf(graph, "tcmake") === before);
+        return { ms: performance.now() - savedAt };
+      };
+      const contenders = Object.fromEntries(
+        tools.map((tool) => [tool, tool === "tcmake" ? save : () => rebuild(graph, tool)]),
+      );
+      const figures = await bench.inTurn(contenders, 5, { warmUps: 1, afterRound: () => graph.compare(tools, "all") });
+      const measure = `one source edited in watch mode, ${count(graph.size)} rules, from save to done`;
+      return [timeRow(measure, figures, "Ninja", { must: 0.1, aim: 0.03 })];
+    } finally {
+      await watcher.stop();
+    }
+  },
+};
+
+function versionOf(graph, tool) {
+  return statSync(`${graph.outputs(tool)}/all`, { bigint: true, throwIfNoEntry: false })?.mtimeNs;
+}
+
+async function rebuild(graph, tool) {
+  const before = versionOf(graph, tool);
+  const sample = await graph.build(tool);
+  assert.notEqual(versionOf(graph, tool), before, `${tool} missed the edit`);
+  return sample;
+}
+
+function startWatcher(cwd) {
+  const [file, ...args] = [...TCMAKE, "--watch"];
+  const child = spawn(file, args, { cwd, env: environment, stdio: ["ignore", "ignore", "pipe"] });
+  const ended = once(child, "close");
+  const signal = AbortSignal.timeout(PATIENCE_MS);
+  const lines = on(createInterface(child.stderr), "line", { signal, close: ["close"] });
+  return {
+    async idle() {
+      const seen = [];
+      while (!seen.at(-1)?.includes("watching")) {
+        const { done, value } = await lines.next();
+        assert.ok(!done, `the watcher ended:\n${seen.join("\n")}`);
+        seen.push(value[0]);
+      }
+    },
+    async stop() {
+      await lines.return();
+      child.kill("SIGINT");
+      await ended;
+    },
+  };
+}
