@@ -20,6 +20,7 @@ export const FLAGS = {
   "dry-run": { short: "n", aliases: ["just-print", "recon"], help: "Show what would be done, and do nothing" },
   "always-make": { short: "B", help: "Run every rule, up to date or not" },
   silent: { short: "s", aliases: ["quiet"], help: "Show only what commands print, warnings and errors" },
+  watch: { short: "w", help: "Build again whenever an input changes" },
   verbose: { short: "v", help: "Show full command lines" },
   list: { help: "List the targets" },
   lint: { help: "Run every rule traced, and report files that it touches but does not declare" },

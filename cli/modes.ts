@@ -17,6 +17,7 @@ export const ERRANDS: Table<Errand> = {
 };
 
 export const MODES: Table<Mode> = {
+  watch: async () => (await import("./modes/watch.ts")).watchTargets,
   list: async () => (await import("./modes/list.ts")).list,
 };
 

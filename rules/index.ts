@@ -1,6 +1,6 @@
 // The entry point "tcmake".
 export type { BuildEvent } from "../core/engine/events.ts";
-export { build } from "./library.ts";
+export { build, watch } from "./library.ts";
 export type { BuildOptions } from "./session/options.ts";
 export { BuildError, type BuildResult } from "./session/result.ts";
 export * from "./vocabulary.ts";

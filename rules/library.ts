@@ -4,9 +4,10 @@ import { runBuild } from "./session/build.ts";
 import { type BuildOptions, checkBuildOptions } from "./session/options.ts";
 import { BuildError, type BuildResult } from "./session/result.ts";
 import * as vocabulary from "./vocabulary.ts";
+import { watchResults } from "./watch/results.ts";
 
 export const libraries: Libraries = {
-  tcmake: () => ({ ...vocabulary, build, BuildError }),
+  tcmake: () => ({ ...vocabulary, build, watch, BuildError }),
 };
 
 /** Rejects with a BuildError when the build fails. Prints nothing. */
@@ -14,4 +15,12 @@ export async function build(options: BuildOptions = {}): Promise<BuildResult> {
   const result = await runBuild(checkBuildOptions(options), libraries);
   if (!result.ok) throw new BuildError(result, options.signal?.aborted ? options.signal.reason : undefined);
   return result;
+}
+
+/**
+ * Builds, and builds again whenever something that the build rested on changes. Yields the first build's result, then that
+ * of each rebuild that ran something, failed or ended a failure. Leaving the loop closes it. Prints nothing.
+ */
+export function watch(options: BuildOptions = {}): AsyncIterable<BuildResult> & { close(): Promise<void> } {
+  return watchResults(checkBuildOptions(options), libraries);
 }

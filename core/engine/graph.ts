@@ -42,6 +42,8 @@ export class Graph {
   readonly names: Names;
   /** The pages that differ from what is stored. */
   readonly dirtyPages: Set<number> = new Set();
+  /** Told of a key's new edges, just before they replace the old. */
+  onEdges: ((key: KeyId, edges: Edges["edges"]) => void) | undefined;
   #edgesUsed: number;
   #unused: KeyId[] | undefined;
 
@@ -93,6 +95,7 @@ export class Graph {
 
   setEdges(key: KeyId, { edges, values }: Edges): void {
     if (this.#hasEdges(key, edges, values)) return;
+    this.onEdges?.(key, edges);
     if (edges.length > this.edgeCount[key]) {
       if (this.#edgesUsed + edges.length > this.edges.length) this.#repackEdges(edges.length);
       this.edgeStart[key] = this.#edgesUsed;

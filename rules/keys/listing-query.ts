@@ -26,6 +26,11 @@ export function queryAnswer(context: Context, key: KeyId): string[] {
   return context.store.note<string[]>(key) ?? answer(context, key);
 }
 
+/** Reads its folders again, and brings its value up to date. */
+export function answerAgain(context: Context, key: KeyId): void {
+  answer(context, key);
+}
+
 export function queryKind(context: Context): DescribedKind {
   const { graph } = context;
   return {

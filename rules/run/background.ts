@@ -27,6 +27,10 @@ export class Background {
     return Promise.allSettled(Array.from(all, ({ ended }) => ended));
   }
 
+  async stopWhere(test: (owner: KeyId) => boolean): Promise<void> {
+    await Promise.all([...this.#byOwner.keys()].filter(test).map((owner) => this.stop(owner)));
+  }
+
   async stopAll(reason?: unknown): Promise<void> {
     await Promise.all([...this.#byOwner.keys()].map((owner) => this.stop(owner, reason)));
   }

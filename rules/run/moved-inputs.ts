@@ -17,7 +17,8 @@ export function markMovedInputs(run: Run): void {
     values[at] = UNKNOWN;
     moved.add(graph.name(key));
   }
-  if (moved.size === 0) return;
+  // A watch builds again by itself.
+  if (moved.size === 0 || run.context.workspace.standing) return;
   const [first] = moved;
   const others = moved.size > 1 ? ` and ${moved.size - 1} more of its inputs` : "";
   run.context.emit({

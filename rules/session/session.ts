@@ -58,7 +58,6 @@ export class Session implements Context {
   readonly #onAbort = (): void => this.stop(this.workspace.options.signal?.reason);
   #topLevel: Run | undefined;
   #stopReason: unknown;
-  #ticks = 0;
   #saveTimer: NodeJS.Timeout | undefined;
   #saveMs = 0;
 
@@ -181,7 +180,7 @@ export class Session implements Context {
   }
 
   tick(): number {
-    return ++this.#ticks;
+    return ++this.workspace.ticks;
   }
 
   getEnv(name: string): string | undefined {

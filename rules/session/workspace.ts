@@ -1,6 +1,7 @@
 // A project with its state folder open: what outlives a single build.
 import { existsSync, mkdirSync, readdirSync, realpathSync, rmSync, writeFileSync } from "node:fs";
 import { basename, join, resolve } from "node:path";
+import type { KeyId } from "../../core/engine/key.ts";
 import { FileClock } from "../../core/files/clock.ts";
 import { Root } from "../../core/files/paths.ts";
 import { Journal } from "../../core/store/journal.ts";
@@ -33,6 +34,10 @@ export class Workspace {
   readonly clock: FileClock;
   readonly journal: Journal;
   readonly background: Background = new Background();
+  /** In a watch: the phonies that have run, and need not again until what they depend on changes. */
+  standing: Set<KeyId> | undefined;
+  /** See `Context.tick`. It goes on from one build to the next, since a background command's id outlasts its build. */
+  ticks = 0;
   readonly #ancestors: string[];
   #store: Store | undefined;
   #lock: Lock | undefined;

@@ -1,0 +1,194 @@
+// The builds of a watch, one after another in one workspace. The build file stays loaded until something that it rests on changes.
+import type { BuildEvent } from "../../core/engine/events.ts";
+import { type KeyId, State } from "../../core/engine/key.ts";
+import { toError } from "../errors.ts";
+import { KeyKind } from "../keys/catalogue.ts";
+import { Script } from "../load/script.ts";
+import type { BuildResult } from "../session/result.ts";
+import { Session } from "../session/session.ts";
+import type { Workspace } from "../session/workspace.ts";
+import { carryOver } from "./carry-over.ts";
+import type { Causes } from "./changes.ts";
+import { RunningCommands } from "./commands.ts";
+import type { Lookout } from "./lookout.ts";
+
+/** How often a build looks for edits. A file must then stay as it is until the next look, so that half a save stops nothing. */
+const PEEK_MS = 25;
+
+export interface Built {
+  result: BuildResult;
+  /** Whether an edit cut it short. */
+  overtaken: boolean;
+}
+
+export class Builder {
+  /** Of the last build. Looks between builds go through it too. */
+  session: Session | undefined;
+  targets: KeyId[] = [];
+  /** The changes to the build file's own files that were found during the last build. */
+  edits: Causes = new Map();
+  readonly #workspace: Workspace;
+  readonly #lookout: Lookout;
+  readonly #onSession: (session: Session) => void;
+  #commands = new RunningCommands();
+  /** Undefined if it has to be loaded. */
+  #script: Script | undefined;
+  /** Whether it took in something that cannot be watched, and so is loaded for every build. */
+  #isVolatile = false;
+  #packagesAreOld = false;
+  /** The values that variables had before the build file set them. */
+  #variables: [string, string | undefined][] = [];
+  /** Watches that are being set up. */
+  #watching: Promise<unknown> | undefined;
+  #peekTimer: NodeJS.Timeout | undefined;
+
+  constructor(workspace: Workspace, lookout: Lookout, onSession: (session: Session) => void) {
+    this.#workspace = workspace;
+    this.#lookout = lookout;
+    this.#onSession = onSession;
+  }
+
+  get roots(): KeyId[] {
+    return [...this.targets, this.#top];
+  }
+
+  observe(event: BuildEvent): void {
+    this.#commands.observe(event);
+  }
+
+  /** Has the next build load the build file, and check everything. */
+  reload(changed: Iterable<string> = []): void {
+    this.#script = undefined;
+    const inPackage = [...changed].find((path) => /(?:^|\/)node_modules\/.*\.(?:[cm]?js|node)$/.test(path));
+    if (inPackage === undefined || this.#packagesAreOld) return;
+    this.#packagesAreOld = true;
+    const message = `${inPackage} has changed, but Node cannot load a package twice. Start the watch again to use the new one.`;
+    this.#workspace.options.onEvent?.({ type: "warning", message });
+  }
+
+  /** Throws if the state folder cannot be opened. */
+  async build(mayStopCommands: boolean): Promise<Built> {
+    const startedAt = performance.now();
+    this.#commands = new RunningCommands();
+    this.edits = new Map();
+    try {
+      await this.#open();
+      const session = await this.#make(mayStopCommands);
+      const { stopped } = this.#commands;
+      const overtaken = stopped.size > 0 || (this.edits.size > 0 && session.stopping);
+      // Not all that was wanted has been built.
+      if (overtaken) session.stop();
+      const { keysInUse } = session.store.summary;
+      const result = await session.finish();
+      if (session.store.summary.keysInUse !== keysInUse) this.#lookout.set.forgetRemoved();
+      const ran = result.ran.filter((target) => !stopped.has(target));
+      return { result: { ...result, ran, timeMs: performance.now() - startedAt }, overtaken };
+    } finally {
+      clearTimeout(this.#peekTimer);
+      this.#workspace.release();
+    }
+  }
+
+  /** Settles once all that the last build rested on is watched. */
+  async watchInputs(): Promise<void> {
+    const { set } = this.#lookout;
+    await Promise.all([this.#watching, set.add(this.roots)]);
+    this.#watching = undefined;
+    await this.#lookout.catchUp();
+  }
+
+  get #top(): KeyId {
+    return this.#workspace.store.graph.intern(KeyKind.TOP, "top");
+  }
+
+  async #open(): Promise<void> {
+    const workspace = this.#workspace;
+    await workspace.open();
+    const { graph } = workspace.store;
+    if (this.session?.graph === graph) {
+      this.#lookout.changes.unsettleTheRest();
+      if (this.#isVolatile || graph.state[this.#top] !== State.DONE) this.reload();
+      return;
+    }
+    if (this.session) await carryOver(workspace, this.session.graph);
+    this.#lookout.follow(graph);
+    this.targets = [];
+    this.reload();
+  }
+
+  async #make(mayStopCommands: boolean): Promise<Session> {
+    const { root, options } = this.#workspace;
+    const loaded = this.#script;
+    const former = this.session?.code;
+    const session = new Session(this.#workspace, loaded ?? new Script(root, options.version));
+    this.session = session;
+    this.#onSession(session);
+    this.#peekSoon(session, mayStopCommands, new Set(), PEEK_MS);
+    try {
+      if (loaded === undefined && !(await this.#load(session, former))) return session;
+      this.targets = await session.make();
+    } catch (error) {
+      session.failStray(toError(error));
+    } finally {
+      await session.engine.idle();
+      clearTimeout(this.#peekTimer);
+    }
+    return session;
+  }
+
+  async #load(session: Session, formerCode: number | undefined): Promise<boolean> {
+    const { graph, workspace } = session;
+    const { scriptFiles, set } = this.#lookout;
+    await workspace.background.stop(this.#top);
+    this.#restoreVariables();
+    graph.state.fill(State.UNSEEN);
+    set.hasShrunk = true;
+    // What is built with the old package must not pass for the work of the new one.
+    if (this.#packagesAreOld) session.script.takeIn("a package that has changed since it was loaded");
+    const variables = { ...process.env };
+    const began = workspace.clock.now();
+    const loaded = await session.load();
+    const { script } = session;
+    this.#variables = Object.keys(script.variablesSet).map((name) => [name, variables[name]]);
+    const unread = session.failures.flatMap(({ error }) => (error as { files?: string[] }).files ?? []);
+    scriptFiles.note([...script.files, ...unread, workspace.buildFile ?? []].flat(), began, loaded);
+    this.#watching = Promise.all([this.#watching, scriptFiles.watch()]);
+    graph.state[this.#top] = loaded ? State.DONE : State.FAILED;
+    if (!loaded) return false;
+    this.#script = script;
+    const { ran, spawned } = this.#commands.topLevel;
+    this.#isVolatile = (script.volatile || ran) && !spawned;
+    // They are about to run again, perhaps under other names, and need their ports.
+    if (script.code !== formerCode) await workspace.background.stopWhere((key) => graph.kind[key] === KeyKind.PHONY);
+    return true;
+  }
+
+  #restoreVariables(): void {
+    for (const [name, value] of this.#variables.splice(0)) {
+      if (value === undefined) delete process.env[name];
+      else process.env[name] = value;
+    }
+  }
+
+  /** `changed` holds the sources that have changed, and may still be changing. */
+  #peekSoon(session: Session, mayStop: boolean, changed: Set<KeyId>, delayMs: number): void {
+    const peek = (): void => {
+      const start = performance.now();
+      const { set, changes, scriptFiles } = this.#lookout;
+      const inputs = this.#commands.takeInputs();
+      if (inputs.length > 0) this.#watching = Promise.all([this.#watching, set.add(inputs)]);
+      const sources = changes.peek(session);
+      for (const key of sources) changed.add(key);
+      const edits = scriptFiles.look();
+      for (const [path, differs] of edits) this.edits.set(path, differs || this.edits.get(path) === true);
+      if (mayStop && sources.length + edits.size === 0) {
+        if (changed.size > 0) this.#commands.stopPointless(changes.overtaken(), changed);
+        changed.clear();
+        // Any command may be another one now.
+        if ([...this.edits.values()].includes(true)) session.stop();
+      }
+      this.#peekSoon(session, mayStop, changed, Math.max(PEEK_MS, 10 * (performance.now() - start)));
+    };
+    this.#peekTimer = setTimeout(peek, delayMs).unref();
+  }
+}

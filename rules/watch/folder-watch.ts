@@ -1,0 +1,47 @@
+// The system's events for one folder, through chokidar. Whether a file has really changed is decided elsewhere, by its
+// content, so chokidar is told to keep track of no entry, which would cost about 2 KB each, and only passes the events on.
+import { realpathSync, statSync } from "node:fs";
+import { loadModule } from "../../core/package.ts";
+
+export interface FolderListener {
+  /** `isListed` is true if the entry may have appeared or gone. Without a name, anything in the folder may have changed. */
+  onEvent(name: string | null, isListed: boolean): void;
+  onError(error: NodeJS.ErrnoException): void;
+}
+
+export interface FolderWatch {
+  /** From then on, no change in the folder is missed. */
+  ready: Promise<void>;
+  close(): Promise<void>;
+}
+
+/** Undefined if there is no such folder. It does not keep the process alive. */
+export function watchFolder(path: string, { onEvent, onError }: FolderListener): FolderWatch | undefined {
+  let real: string;
+  try {
+    real = realpathSync.native(path);
+    if (!statSync(real).isDirectory()) return undefined;
+  } catch {
+    return undefined;
+  }
+  const watcher = loadModule<typeof import("chokidar")>("chokidar").watch(real, {
+    ignored: (other) => other !== real,
+    depth: 0,
+    atomic: false,
+    ignoreInitial: true,
+    ignorePermissionErrors: true,
+    persistent: false,
+  });
+  let onReady = (): void => {};
+  const ready = new Promise<void>((resolve) => (onReady = resolve));
+  watcher.on("ready", onReady);
+  watcher.on("raw", (event, name) => onEvent(name, event !== "change"));
+  watcher.on("error", (error) => onError(error as NodeJS.ErrnoException));
+  return {
+    ready,
+    close() {
+      onReady();
+      return watcher.close().catch(() => {});
+    },
+  };
+}

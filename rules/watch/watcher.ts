@@ -1,0 +1,201 @@
+// The loop of a watch: build, wait for a change that matters, let a burst end, and build again.
+import type { BuildEvent } from "../../core/engine/events.ts";
+import { toError } from "../errors.ts";
+import type { Libraries } from "../load/evaluate.ts";
+import type { SessionOptions } from "../session/options.ts";
+import type { BuildResult } from "../session/result.ts";
+import type { Session } from "../session/session.ts";
+import { Workspace } from "../session/workspace.ts";
+import { Builder, type Built } from "./builder.ts";
+import type { Causes } from "./changes.ts";
+import { Echoes } from "./echoes.ts";
+import { Lookout } from "./lookout.ts";
+
+export interface WatchListener {
+  onSession?(session: Session): void;
+  /** After each build that an edit did not cut short. `changed` names what set it off. */
+  onResult(result: BuildResult, changed: string[]): void;
+  /** Everything is built as far as it can be, and watched. */
+  onIdle?(): void;
+}
+
+/** Time for the rest of one save, which is often several calls. */
+const SAVE_MS = 2;
+/** A burst has ended when nothing has changed for this long for each file that has, within these limits. */
+const QUIET_MS = { perFile: 15, most: 200 };
+/** A burst that never ends is built anyway. */
+const LONGEST_BURST_MS = 3000;
+
+export class Watcher {
+  readonly #options: SessionOptions;
+  readonly #listener: WatchListener;
+  readonly #controller = new AbortController();
+  readonly #workspace: Workspace;
+  readonly #lookout: Lookout;
+  readonly #builder: Builder;
+  readonly #echoes = new Echoes();
+  /** What has changed since the last result. */
+  readonly #changed = new Set<string>();
+  /** What ran to its end in the builds that were cut short since. */
+  #unreported: BuildResult | undefined;
+  #complete = false;
+  #asked = false;
+  #wake: { resolve(): void; onHint: boolean } | undefined;
+
+  /** Throws if there is no build file. */
+  constructor(options: SessionOptions, libraries: Libraries, listener: WatchListener) {
+    const signal = options.signal
+      ? AbortSignal.any([options.signal, this.#controller.signal])
+      : this.#controller.signal;
+    const onEvent = (event: BuildEvent): void => {
+      this.#builder.observe(event);
+      options.onEvent?.(event);
+    };
+    this.#options = { ...options, signal, onEvent };
+    this.#listener = listener;
+    this.#workspace = new Workspace(this.#options, libraries);
+    this.#workspace.standing = new Set();
+    this.#lookout = new Lookout(this.#workspace, () => this.#wake?.onHint && this.#wake.resolve());
+    this.#builder = new Builder(this.#workspace, this.#lookout, (session) => listener.onSession?.(session));
+    signal.addEventListener("abort", () => this.#wake?.resolve());
+  }
+
+  /** Settles when the watch has been closed and all its processes have ended. Rejects if the first build cannot begin. */
+  async run(): Promise<void> {
+    try {
+      while (!this.#closed) {
+        const built = await this.#build();
+        if (built && !this.#closed) await this.#awaitCause(built);
+      }
+    } finally {
+      await Promise.all([this.#workspace.background.stopAll(this.#options.signal?.reason), this.#lookout.close()]);
+      this.#workspace.release();
+    }
+  }
+
+  /** Builds as a new `tcmake` would: loads the build file, checks everything, and runs the phonies. */
+  rebuild(): void {
+    this.#asked = true;
+    this.#builder.session?.stop();
+    this.#wake?.resolve();
+  }
+
+  close(): void {
+    this.#controller.abort();
+  }
+
+  get #closed(): boolean {
+    return this.#options.signal?.aborted === true;
+  }
+
+  async #build(): Promise<Built | undefined> {
+    if (this.#asked) {
+      this.#builder.reload();
+      this.#workspace.standing?.clear();
+    }
+    this.#asked = false;
+    try {
+      return await this.#builder.build(this.#echoes.mayStopCommands);
+    } catch (thrown) {
+      if (this.#closed) return undefined;
+      if (this.#builder.session === undefined) throw thrown;
+      const failure = { target: "the build", chain: [], error: toError(thrown) };
+      this.#options.onEvent?.({ type: "failure", ...failure });
+      return { result: { ok: false, ran: [], restored: [], failures: [failure], timeMs: 0 }, overtaken: false };
+    }
+  }
+
+  async #awaitCause({ result, overtaken }: Built): Promise<void> {
+    const isCutShort = (overtaken || this.#asked) && !result.ok && result.failures.length === 0;
+    this.#complete = result.ok;
+    this.#options.rebuild &&= isCutShort;
+    this.#report(result, isCutShort);
+    await this.#builder.watchInputs();
+    if (result.ok) await this.#tidy();
+
+    let causes = await this.#look(true);
+    for (const name of this.#echoes.sift(causes)) {
+      const message = `${name} changes during every build, so the build itself seems to write there, and is not started again for it. Let the rule write to an output instead.`;
+      this.#options.onEvent?.({ type: "warning", message });
+      this.#complete = false;
+    }
+    if (causes.size > 0) await this.#sleep(this.#echoes.pauseMs);
+    else if (!isCutShort && !this.#asked) causes = await this.#idle();
+    await this.#awaitQuiet(causes);
+  }
+
+  #report(result: BuildResult, isCutShort: boolean): void {
+    const { ran = [], restored = [], timeMs = 0 } = this.#unreported ?? {};
+    const whole = {
+      ...result,
+      ran: ran.concat(result.ran),
+      restored: restored.concat(result.restored),
+      timeMs: timeMs + result.timeMs,
+    };
+    this.#unreported = isCutShort ? whole : undefined;
+    if (isCutShort) return;
+    this.#listener.onResult(whole, [...this.#changed]);
+    this.#changed.clear();
+  }
+
+  async #tidy(): Promise<void> {
+    const { set } = this.#lookout;
+    this.#lookout.tidy(this.#builder.roots);
+    set.dependants.pack();
+    await this.#workspace.background.stopWhere((owner) => !set.has(owner));
+    for (const key of this.#workspace.standing ?? []) if (!set.has(key)) this.#workspace.standing?.delete(key);
+  }
+
+  async #idle(): Promise<Causes> {
+    let causes: Causes = new Map();
+    this.#listener.onIdle?.();
+    while (causes.size === 0 && !this.#asked && !this.#closed) {
+      // Its timer is also what keeps the process alive.
+      if (!this.#lookout.hasHints) await this.#sleep(2 ** 31 - 1, true);
+      await this.#sleep(SAVE_MS);
+      causes = await this.#look(false);
+    }
+    this.#echoes.acquit(causes);
+    return causes;
+  }
+
+  /** One changed file is built at once. The more there are, the longer it waits for others. */
+  async #awaitQuiet(first: Causes): Promise<void> {
+    const end = performance.now() + LONGEST_BURST_MS;
+    for (let causes = first; ; ) {
+      for (const name of causes.keys()) this.#changed.add(name);
+      if (this.#asked || this.#closed || performance.now() > end) return;
+      await this.#sleep(Math.min(QUIET_MS.most, SAVE_MS + QUIET_MS.perFile * (this.#changed.size - 1)));
+      this.#complete = false;
+      causes = await this.#look(false);
+      this.#echoes.acquit(causes);
+      if (causes.size === 0) return;
+    }
+  }
+
+  async #look(justBuilt: boolean): Promise<Causes> {
+    const { session, targets, edits } = this.#builder;
+    const { changes, scriptFiles, set } = this.#lookout;
+    const start = performance.now();
+    const scriptCauses = new Map([...(justBuilt ? edits : []), ...scriptFiles.look()]);
+    if (scriptCauses.size > 0) this.#builder.reload([...scriptCauses.keys()]);
+    const causes = changes.look(session as Session, { targets, justBuilt, complete: this.#complete });
+    this.#lookout.lookMs = performance.now() - start;
+    // A glob may have come upon a new folder.
+    await set.add([]);
+    return new Map([...scriptCauses, ...causes]);
+  }
+
+  #sleep(ms: number, onHint = false): Promise<void> {
+    if (ms <= 0 || this.#closed || this.#asked) return Promise.resolve();
+    return new Promise((done) => {
+      const resolve = (): void => {
+        clearTimeout(timer);
+        this.#wake = undefined;
+        done();
+      };
+      const timer = setTimeout(resolve, ms);
+      this.#wake = { resolve, onHint };
+    });
+  }
+}
