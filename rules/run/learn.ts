@@ -52,7 +52,7 @@ export async function learn(run: Run, step: Step, sightings: Sightings, since: S
       continue;
     }
     const status = disk.statusOf(key);
-    if (status?.target?.isDirectory() && found) continue;
+    if (found && status?.target?.isFile() === false) continue;
     if (!found && status?.target !== undefined) run.trail.values[start + at] = MISSING;
     else if (status === undefined) run.trail.values[start + at] = found ? UNKNOWN : MISSING;
     else if (known.get(key) === status.stamp) continue;

@@ -1,7 +1,7 @@
 // An input that changed while its rule ran may have been read in either state, so it is recorded as unknown.
 import { Edge, type KeyId, UNKNOWN } from "../../core/engine/key.ts";
 import { ABSENT, NO_STAMP } from "../../core/files/stamp.ts";
-import { DIRECTORY, KeyKind, MISSING } from "../keys/catalogue.ts";
+import { DIRECTORY, KeyKind, MISSING, SPECIAL } from "../keys/catalogue.ts";
 import type { Run } from "./run.ts";
 
 export function markMovedInputs(run: Run): void {
@@ -12,7 +12,7 @@ export function markMovedInputs(run: Run): void {
     const key = edges[at] & Edge.KEY;
     if (graph.kind[key] !== KeyKind.FILE || edges[at] & Edge.ORDER_ONLY) continue;
     // A path that has appeared shows as a change by itself.
-    if (values[at] === MISSING || values[at] === DIRECTORY) continue;
+    if (values[at] === MISSING || values[at] === DIRECTORY || values[at] === SPECIAL) continue;
     if (!Number.isNaN(values[at]) && !hasMoved(run, key, at)) continue;
     values[at] = UNKNOWN;
     moved.add(graph.name(key));

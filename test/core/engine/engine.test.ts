@@ -1,0 +1,158 @@
+import assert from "node:assert/strict";
+import { test } from "node:test";
+import { Graph } from "../../../core/engine/graph.ts";
+import { Edge } from "../../../core/engine/key.ts";
+import { Seat } from "../../../core/engine/seat.ts";
+import { Slots } from "../../../core/engine/slots.ts";
+import { toy } from "./toy.ts";
+
+const table = (rules) => (name) => rules[name];
+const fail = () => {
+  throw new Error("broken");
+};
+
+test("a shared key is updated once, and a clean graph needs no task at all", async () => {
+  const { build } = toy(
+    { s: 1 },
+    table({ top: (need) => need("a", "b"), a: (need) => need("x"), b: (need) => need("x"), x: (need) => need("s") }),
+  );
+  assert.deepEqual(await build("top"), {
+    ran: ["x", "a", "b", "top"],
+    updated: ["top", "a", "b", "x"],
+    failures: [],
+    value: 2,
+  });
+  assert.deepEqual((await build("top")).updated, []);
+});
+
+test("an unchanged result cuts the rebuild off", async () => {
+  const sources = { s: 1 };
+  const { build } = toy(
+    sources,
+    table({ top: (need) => need("parity"), parity: async (need) => (await need("s")) % 2 }),
+  );
+  await build("top");
+  sources.s = 3;
+  assert.deepEqual((await build("top")).ran, ["parity"]);
+  sources.s = 4;
+  assert.deepEqual((await build("top")).ran, ["parity", "top"]);
+});
+
+test("the check stops at the first group that differs", async () => {
+  const sources = { choice: 0, s: 1 };
+  const { build } = toy(
+    sources,
+    table({ top: async (need) => need((await need("choice")) ? "b" : "a"), a: (need) => need("s"), b: () => 5 }),
+  );
+  await build("top");
+  Object.assign(sources, { choice: 1, s: 2 });
+  assert.deepEqual((await build("top")).updated, ["top", "b"]);
+});
+
+test("needs that are made before any answer are one group", async () => {
+  const action = async (need) => (await Promise.all([need("a"), need("b")]))[0] + (await need("c"));
+  const { build, graph, keyOf } = toy({ a: 1, b: 2, c: 3 }, () => action);
+  await build("top");
+  assert.deepEqual(
+    Array.from(graph.edgesOf(keyOf("top")).edges, (edge) => (edge & Edge.GROUP) !== 0),
+    [true, false, true],
+  );
+});
+
+test("a failure is reported once, with its chain, and fails those that caught it", async () => {
+  const { build } = toy(
+    {},
+    table({
+      top: (need) => need("a", "b"),
+      a: (need) => need("bad").catch(() => 1),
+      b: (need) => need("bad"),
+      bad: fail,
+    }),
+  );
+  const { failures, value } = await build("top");
+  assert.deepEqual([failures, value], [["top > a > bad: broken"], Number.NaN]);
+});
+
+test("a tentative failure counts only once someone asks firmly", async () => {
+  const rules = table({
+    tries: (_, attempt) => attempt("mid"),
+    insists: async (need) => (await need("tries")) + (await need("mid")),
+    mid: (need) => need("bad"),
+    bad: fail,
+  });
+  assert.deepEqual((await toy({}, rules).build("tries")).failures, []);
+  assert.deepEqual((await toy({}, rules).build("insists")).failures, ["insists > mid > bad: broken"]);
+  assert.deepEqual((await toy({}, rules).build("tries", "mid")).failures, ["mid > bad: broken"]);
+});
+
+test("a cycle fails with its path, unless one of its links is only tentative", async () => {
+  const firm = toy({}, table({ a: (need) => need("b"), b: (need) => need("a") }));
+  assert.match((await firm.build("a")).failures.join(), /^a > b: Dependency cycle: a -> b -> a/);
+  const loose = toy({}, table({ a: (need) => need("b"), b: (_, attempt) => attempt("a") }));
+  assert.deepEqual((await loose.build("a")).ran, ["b", "a"]);
+});
+
+test("a chain deeper than the call stack is built, swept and rebuilt", async () => {
+  const sources = { 0: 1 };
+  const { build } = toy(sources, (name) => (need) => need(String(name - 1)));
+  assert.equal((await build("30000")).ran.length, 30000);
+  assert.deepEqual((await build("30000")).updated, []);
+  sources[0] = 2;
+  assert.equal((await build("30000")).value, 2);
+});
+
+test("records survive being replaced many times, and ids being reused", () => {
+  const graph = new Graph();
+  const keys = Array.from({ length: 3000 }, (_, at) => graph.intern(1, `key ${at}`));
+  for (let length = 1; length <= 5; length++) {
+    for (const key of keys) graph.setEdges(key, { edges: keys.slice(0, length), values: Array(length).fill(key) });
+  }
+  for (const key of keys) assert.deepEqual([...graph.edgesOf(key).values], Array(5).fill(key));
+  graph.remove(keys[7]);
+  assert.equal(graph.find(1, "key 7"), 0);
+  assert.equal(graph.intern(2, "key 8"), keys[7]);
+  assert.deepEqual([graph.find(1, "key 8"), graph.edgeCount[keys[7]]], [keys[8], 0]);
+});
+
+test("slots go by priority, then depth, then order, and a large request is not starved", async () => {
+  const slots = new Slots(() => 2);
+  const granted = [];
+  const requests = {
+    last: [1, 0, 0, 3],
+    first: [1, 9, 0, 4],
+    wide: [2, 5, 0, 5],
+    deep: [1, 0, 1, 6],
+    early: [1, 0, 0, 1],
+  };
+  await Promise.all(
+    Object.entries(requests).map(async ([name, [count, priority, depth, order]]) => {
+      await slots.acquire(count, { priority, depth, order });
+      granted.push(name);
+      slots.release(count);
+    }),
+  );
+  assert.deepEqual(granted, ["first", "wide", "deep", "early", "last"]);
+});
+
+test("one slot serves an action, its parallel commands, and whoever it waits for", async () => {
+  const slots = new Slots(() => 1);
+  const rank = { priority: 0, depth: 0, order: 0 };
+  const [outer, inner] = [new Seat(slots, rank), new Seat(slots, rank)];
+  const log = [];
+  const command = (name) => async () => {
+    log.push(`${name} starts`);
+    await new Promise((resolve) => setImmediate(resolve));
+    log.push(`${name} ends`);
+  };
+  await outer.take();
+  await Promise.all([outer.lend(1, command("a")), outer.lend(1, command("b"))]);
+  await outer.waitFor(
+    inner
+      .take()
+      .then(command("inner"))
+      .then(() => inner.leave()),
+  );
+  outer.leave();
+  await slots.acquire(1, rank);
+  assert.deepEqual(log, ["a starts", "a ends", "b starts", "b ends", "inner starts", "inner ends"]);
+});
