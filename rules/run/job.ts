@@ -90,7 +90,8 @@ export async function runJob(context: Context, task: Task, job: Job, reason: Rea
     context.store.setNote(key, note);
     if (outcome.ok) notePath(context, key, busyMs);
     if (!job.announced) return;
-    context.ran.push(target);
+    // A try at a path that turned out not to be this rule's is no run of it.
+    if (outcome.ok || task.firm) context.ran.push(target);
     context.emit({ type: "rule-end", target, ok: outcome.ok, timeMs: Date.now() - startedAt });
   };
 

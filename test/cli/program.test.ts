@@ -121,7 +121,7 @@ test("each kind of trouble has its exit status, and none has 0", async (t) => {
   });
   for (const [args, status, message] of [
     [["above"], 1, /stuck failed\n {2}needed by above\n.*\n.*can never settle/],
-    [["stray"], 1, /stray failed[^]*from a callback/],
+    [["stray"], 1, /stray failed.*from a callback/s],
     [["rejected"], 1, /unawaited/],
     [["text"], 1, /just text/],
     [["absent"], 1, /No rule makes absent/],
