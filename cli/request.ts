@@ -14,6 +14,8 @@ import type { Interruption } from "./signals.ts";
 
 export class Request {
   readonly flags: Arguments["flags"];
+  /** `NAME=value` on the command line. */
+  readonly variables: Arguments["variables"];
   /** The process is in `root` by now; paths on the command line are relative to `cwd`. */
   readonly location: Location;
   readonly output: Output;
@@ -22,8 +24,14 @@ export class Request {
   readonly options: SessionOptions;
   #session: Session | undefined;
 
-  constructor({ flags, targets, args }: Arguments, location: Location, output: Output, interruption: Interruption) {
+  constructor(
+    { flags, variables, targets, args }: Arguments,
+    location: Location,
+    output: Output,
+    interruption: Interruption,
+  ) {
     this.flags = flags;
+    this.variables = variables;
     this.location = location;
     this.output = output;
     this.interruption = interruption;

@@ -5,6 +5,7 @@ import { addOptions, addWanted, type Description, describe, extend, join, type L
 import { runsCallerCode } from "./facts.ts";
 import { scopes } from "./host.ts";
 import { perform } from "./invocation.ts";
+import { withoutFilters } from "./known-filters.ts";
 import { streamLines } from "./lines.ts";
 import type { CmdOptions } from "./options.ts";
 import type { Origin } from "./origin.ts";
@@ -132,10 +133,11 @@ export class CommandValue<Result> implements Command<Result> {
 
   toShell(): string {
     const plan = CommandValue.planOf(this);
-    if (runsCallerCode(plan)) {
+    const processes = withoutFilters(plan);
+    if (processes === undefined || runsCallerCode(plan)) {
       throw new TypeError(`A line filter, or a stream as stdin, cannot be written as shell text: ${plan.commandLine}`);
     }
-    return shellText(plan, currentScope().host);
+    return shellText(processes, currentScope().host);
   }
 
   toString(): string {

@@ -3,6 +3,7 @@ import { isAbsolute, resolve } from "node:path";
 import { loadModule } from "../package.ts";
 import { basePath, inherits } from "./environment.ts";
 import type { CommandHost, StageFacts } from "./host.ts";
+import { knownFilters } from "./known-filters.ts";
 import { placeOf } from "./places/index.ts";
 import { argvOf, type Plan, type ProcessStage, programsOf } from "./plan.ts";
 import { shellVariables } from "./sh/names.ts";
@@ -59,11 +60,14 @@ function factsElsewhere(facts: StageFacts, stage: ProcessStage, host: CommandHos
 /** Undefined if the caller's own code takes part. It holds the values of `env` and `addEnv`, so store only its hash. */
 export function signatureOf(plan: Plan, mode: string): string | undefined {
   if (runsCallerCode(plan)) return undefined;
-  const stages = plan.processes.map(({ program, settings, wanted }) => {
+  const stages = plan.stages.map((stage) => {
+    const { settings, wanted } = stage;
     const { signals: _, inputs, ...rest } = settings;
     const sources = inputs.map((input) =>
       "data" in input && input.data instanceof Uint8Array ? { sha256: digest(input.data) } : input,
     );
+    if (stage.type === "filter") return [knownFilters.get(stage.filter)?.signature, rest, wanted];
+    const { program } = stage;
     return [program.type === "words" ? program.argv : [program.strict, program.text], rest, sources, wanted];
   });
   return JSON.stringify([mode, stages]);
@@ -72,7 +76,7 @@ export function signatureOf(plan: Plan, mode: string): string | undefined {
 export function runsCallerCode(plan: Plan): boolean {
   const isStream = (data: unknown): boolean => typeof data !== "string" && !(data instanceof Uint8Array);
   return (
-    plan.processes.length < plan.stages.length ||
+    plan.stages.some((stage) => stage.type === "filter" && !knownFilters.has(stage.filter)) ||
     plan.stages[0].settings.inputs.some((input) => "data" in input && isStream(input.data))
   );
 }

@@ -3,6 +3,7 @@
 import { AsyncLocalStorage } from "node:async_hooks";
 import type { FileAccess, StreamName } from "./launcher.ts";
 import type { Place } from "./places/place.ts";
+import type { Plan } from "./plan.ts";
 
 export interface CommandHost {
   /** The absolute folder that relative paths start from. */
@@ -28,6 +29,7 @@ export interface Invocation {
   /** Whether a line filter or a stdin stream runs while it does. Commands which that code starts must share its slot. */
   runsCallerCode: boolean;
   stages: readonly StageFacts[];
+  plan: Plan;
   /**
    * Everything that decides what it does and returns, short of the inherited environment and the host's folder.
    * Undefined if a function or a stream is part of it.

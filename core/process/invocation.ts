@@ -2,6 +2,7 @@
 import type { Description } from "./description.ts";
 import { factsOf, runsCallerCode, signatureOf } from "./facts.ts";
 import { type Invocation, type Outcome, type RunContext, type StageFacts, scopes } from "./host.ts";
+import { withoutFilters } from "./known-filters.ts";
 import type { Link } from "./link.ts";
 import { blame, type Origin } from "./origin.ts";
 import { labelOf, makePlan, type Plan } from "./plan.ts";
@@ -56,6 +57,10 @@ class PlannedInvocation implements Invocation {
     this.#job = job;
   }
 
+  get plan(): Plan {
+    return this.#job.plan;
+  }
+
   get stages(): readonly StageFacts[] {
     this.#stages ??= factsOf(this.#job.plan, this.#job.scope.host);
     return this.#stages;
@@ -68,7 +73,8 @@ class PlannedInvocation implements Invocation {
 
   toShell(): string | undefined {
     const { plan, scope, link } = this.#job;
-    return this.runsCallerCode || link?.stdin ? undefined : shellText(plan, scope.host);
+    const processes = this.runsCallerCode || link?.stdin ? undefined : withoutFilters(plan);
+    return processes && shellText(processes, scope.host);
   }
 
   start(context: RunContext): Promise<Outcome> {

@@ -1,6 +1,7 @@
 // One use of a Command: its stages with the options of the scope applied, and what follows for the whole of them.
 import { basename } from "node:path";
 import { type Body, type Description, type LineFilter, refuseSyntax, shareOf } from "./description.ts";
+import { knownFilters } from "./known-filters.ts";
 import type { Options } from "./options.ts";
 import { quoteCommand } from "./quote.ts";
 import type { Wanted } from "./results.ts";
@@ -58,7 +59,7 @@ export function draftPlan(description: Description, defaults: readonly Options[]
     const scoped = defaults.map((each) => shareOf(each, description, index));
     const settings = settle(scoped, options);
     if (body.type === "filter") {
-      const line = settings.userCommand ?? `<${body.filter.name || "filter"}>`;
+      const line = settings.userCommand ?? `<${knownFilters.get(body.filter)?.line ?? (body.filter.name || "filter")}>`;
       return { type: "filter", filter: body.filter, settings, wanted, line };
     }
     const program = programOf(body, settings);

@@ -10,6 +10,7 @@ import { treeValue } from "./output.ts";
 
 export function fileKind(context: Context): DescribedKind {
   const { graph, disk } = context;
+  const mayPassUnseen = !context.rebuild && context.workspace.options.observer === undefined;
 
   /** Whatever a rule once made here is the user's from now on. */
   function becomeSource(key: KeyId): void {
@@ -48,7 +49,7 @@ export function fileKind(context: Context): DescribedKind {
         if (context.rules.covers(graph.name(key))) return false;
         becomeSource(key);
       }
-      return graph.flags[key] === 0 ? disk.refreshNow(key) : !context.rebuild && disk.isUnchanged(key);
+      return graph.flags[key] === 0 ? disk.refreshNow(key) : mayPassUnseen && disk.isUnchanged(key);
     },
 
     async update(task) {

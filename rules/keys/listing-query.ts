@@ -1,13 +1,20 @@
-// A question about which files there are: `glob`, `exists`, or a listing that a traced command made.
+// A question about which files there are: `glob`, `exists`, a shell helper's, or a listing that a traced command made.
 // Its name is the question as JSON, its edges are the folders that were read, and its note holds the answer.
 import { Edge, type KeyId } from "../../core/engine/key.ts";
 import { fingerprintOf } from "../../core/files/hash.ts";
 import type { Context } from "../context.ts";
 import { type DescribedKind, KeyKind } from "./catalogue.ts";
+import { type Aspect, encodeEntry, inspect } from "./inspection.ts";
 import { outputCount } from "./makers.ts";
 import { type GlobOptions, View } from "./view.ts";
 
-export type Question = ({ glob: string[] } & GlobOptions) | { exists: string } | { list: string };
+export type Question =
+  | ({ glob: string[] } & GlobOptions)
+  | { exists: string }
+  | { list: string }
+  /** These two never see what the asker itself made. */
+  | { entries: string; except: string[]; outputs?: true }
+  | { inspect: string; aspect: Aspect; outputs?: true };
 
 /**
  * Who asks, as the kind and name of its key, and how many edges it had by then. Only a caller that has needed a target
@@ -37,6 +44,8 @@ export function queryKind(context: Context): DescribedKind {
     describe(key) {
       const query = JSON.parse(graph.name(key)) as Query;
       if ("glob" in query) return `the list of ${query.glob.join(" ")}`;
+      if ("entries" in query) return `the names in ${query.entries}`;
+      if ("inspect" in query) return `what is at ${query.inspect}`;
       return "exists" in query ? `whether ${query.exists} exists` : `the names in ${query.list}`;
     },
     glance: (key) => graph.code[key] === CACHEABLE,
@@ -53,30 +62,43 @@ const CACHEABLE = 1;
 function answer(context: Context, key: KeyId): string[] {
   const { graph, store } = context;
   const query = JSON.parse(graph.name(key)) as Query;
-  const seesAll = "glob" in query && query.outputs === true;
+  const seesAll = "outputs" in query && query.outputs === true;
   let needed: Set<KeyId> | undefined;
   const view = new View(context, (maker) => {
     if (seesAll || query.asker === undefined) return seesAll;
     needed ??= neededBy(context, query.asker);
+    if (("entries" in query || "inspect" in query) && maker === graph.find(query.asker[0], query.asker[1]))
+      return false;
     return needed.has(maker);
   });
   let paths: string[];
   if ("glob" in query) paths = view.glob(query.glob, query);
   else if ("list" in query) paths = view.names(query.list);
-  else {
-    const presence = graph.intern(KeyKind.PRESENCE, query.exists);
+  else if ("entries" in query) {
+    paths = view
+      .entries(query.entries)
+      .flatMap((entry) => (query.except.includes(entry.name) ? [] : encodeEntry(entry)));
+  } else {
+    const presence = graph.intern(KeyKind.PRESENCE, "exists" in query ? query.exists : query.inspect);
     context.engine.forget(presence);
     context.engine.settle(presence);
     view.trail.addAnswered(presence, graph.value[presence]);
-    paths = view.exists(presence) ? [query.exists] : [];
+    if ("exists" in query) paths = view.exists(presence) ? [query.exists] : [];
+    else paths = inspected(context, view, presence, query.aspect);
   }
   const value = fingerprintOf(paths);
   if (value !== graph.value[key] || store.note(key) === undefined) store.setNote(key, paths);
   graph.set("value", key, value);
   graph.setEdges(key, view.trail);
   // Others may have looked at the folders before the asker's dependencies changed them.
-  graph.set("code", key, query.asker === undefined && !seesAll ? CACHEABLE : 0);
+  graph.set("code", key, query.asker === undefined && !seesAll && !("inspect" in query) ? CACHEABLE : 0);
   return paths;
+}
+
+function inspected({ graph, disk, root }: Context, view: View, key: KeyId, aspect: Aspect): string[] {
+  if (view.hides(graph.name(key), disk.statusOf(key)?.own.isDirectory() === true)) return [];
+  const fact = inspect(disk.pathOf(key), aspect);
+  return fact === undefined ? [] : [aspect === "realpath" ? root.normalize(fact) : fact];
 }
 
 /** The asker itself and all that it had needed, at any depth. */

@@ -76,13 +76,22 @@ export class View {
     return this.#list(folder).flatMap((entry) => (this.#shows(entry) ? entry.name : []));
   }
 
+  entries(folder: string): FolderEntry[] {
+    return this.#list(folder).filter((entry) => this.#shows(entry));
+  }
+
+  /** Whether whatever is at the path is left out. */
+  hides(path: string, isDirectory: boolean): boolean {
+    const { graph } = this.#context;
+    if (!ancestorsOf(path).every((folder) => this.#seesMaker(makerOf(graph, folder)))) return true;
+    return !this.#shows({ path, isDirectory, maker: makerOf(graph, path) });
+  }
+
   exists(key: KeyId): boolean {
     const { graph, disk } = this.#context;
     const path = graph.name(key);
     const target = disk.statusOf(key)?.target;
-    if (target === undefined || !ancestorsOf(path).every((folder) => this.#seesMaker(makerOf(graph, folder))))
-      return false;
-    return this.#shows({ path, isDirectory: target.isDirectory(), maker: makerOf(graph, path) });
+    return target !== undefined && !this.hides(path, target.isDirectory());
   }
 
   #shows({ path, isDirectory, maker }: Pick<FolderEntry, "path" | "isDirectory" | "maker">): boolean {

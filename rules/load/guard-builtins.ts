@@ -32,6 +32,7 @@ function guard<Value extends object>(real: Value, id: string, name: string, isAs
     // A promise can be left hanging, which is gentler than throwing.
     if (isAsync && currentCaller()?.reachOut() === false) return never();
     const caller = reachOut();
+    caller?.context.workspace.options.observer?.builtin(caller, id, name, args);
     return caller?.job.isTopLevel ? takeInCall(caller, id, name, args, perform) : perform();
   };
   // A stand-in as the target, since a proxy may not give other values for the fixed properties of its own.

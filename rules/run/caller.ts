@@ -12,6 +12,7 @@ import { RuleError } from "../errors.ts";
 import type { Asker } from "../keys/listing-query.ts";
 import type { Job } from "./job.ts";
 import type { Step } from "./note.ts";
+import type { Observer } from "./observer.ts";
 import type { Run } from "./run.ts";
 
 /** A call that a rehearsal answers from the record. */
@@ -20,6 +21,8 @@ export interface Effect {
   call: unknown[] | undefined;
   /** The command, if it is one. */
   invocation?: Invocation;
+  /** Given its result: sh commands that do the same from the root, or undefined if there are none. `text` writes a word. */
+  shell?(text: (word: string) => string, result: unknown): string[] | undefined;
 }
 
 export abstract class Caller implements CommandHost {
@@ -69,6 +72,10 @@ export abstract class Caller implements CommandHost {
   abstract perform(invocation: Invocation): Promise<object>;
   /** Ends it early. The reason goes to its commands. */
   abstract cancel(reason: unknown): void;
+
+  protected get observer(): Observer | undefined {
+    return this.context.workspace.options.observer;
+  }
 
   env(): Readonly<Record<string, string>> {
     return this.context.environment();

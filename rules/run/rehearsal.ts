@@ -57,6 +57,7 @@ export class Rehearsal extends Caller {
   play(): Promise<Verdict> {
     return new Promise((resolve) => {
       this.#conclude = resolve;
+      this.observer?.begin(this);
       withHost(this, () => this.job.perform()).then(
         (result) => this.#finish(result),
         () => this.#drop(),
@@ -89,6 +90,7 @@ export class Rehearsal extends Caller {
     const step = this.#match(effect);
     if (step === undefined) return never();
     this.effectsInFlight++;
+    const report = this.observer?.effect(this, effect);
     await undefined;
     for (const [start, end] of step.implied ?? []) {
       const keys = Array.from({ length: end - start }, (_, at) => this.#record.edges[start + at] & Edge.KEY);
@@ -105,6 +107,7 @@ export class Rehearsal extends Caller {
       this.noteAnswers(keys, place, 0);
     }
     this.effectsInFlight--;
+    report?.(true, decodeResult(step));
     return decodeResult(step) as T;
   }
 

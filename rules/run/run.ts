@@ -63,6 +63,7 @@ export class Run extends Caller {
   /** Runs the action and gives its result. When this settles, none of its foreground commands is running. */
   async act(): Promise<Json | undefined> {
     if (this.#reachedOut) this.#prepare();
+    this.observer?.begin(this);
     try {
       const result = await new Promise<Json | undefined>((resolve, reject) => {
         this.#giveUp = reject;
@@ -71,6 +72,7 @@ export class Run extends Caller {
       this.#checkEnding();
       this.#prepareOnce();
       this.#ended = "well";
+      this.observer?.end(this);
       return result;
     } catch (error) {
       this.#ended = "badly";
@@ -148,13 +150,16 @@ export class Run extends Caller {
     if (effect.call === undefined) this.steps = undefined;
     this.steps?.push(step);
     this.effectsInFlight++;
+    const report = this.observer?.effect(this, effect);
     try {
       const result = await work(this, step);
+      report?.(true, result);
       const encoded = this.steps && encodeResult(result);
       if (encoded) Object.assign(step, encoded);
       else this.steps = undefined;
       return result;
     } catch (error) {
+      report?.(false);
       this.steps = undefined;
       throw error;
     } finally {
@@ -173,6 +178,7 @@ export class Run extends Caller {
     this.steps = undefined;
     this.hasActed = this.#reachedOut = true;
     if (!this.#ended) this.#prepare();
+    this.observer?.reachOut(this);
     return true;
   }
 

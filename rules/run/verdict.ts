@@ -25,7 +25,8 @@ export async function judge(context: Context, task: Task, job: Job): Promise<Ver
     if (now.value !== graph.value[key]) return run(outputChange(graph.name(key), now.value));
     context.disk.accept(key, now);
   }
-  const edited = graph.code[key] !== context.code;
+  const isObserved = context.workspace.options.observer !== undefined && job.match !== undefined;
+  const edited = graph.code[key] !== context.code || isObserved;
   const changed = await firstChange(engine, task, record, 0, edited ? outputs : record.edges.length);
   if (changed >= 0) {
     job.onlyInputsChanged = changed >= outputs;
@@ -36,7 +37,8 @@ export async function judge(context: Context, task: Task, job: Job): Promise<Ver
   const note = store.note<RunNote>(key);
   if (note && note.terms !== termsOf(context, job))
     return run({ text: "its version or its outputs were changed in the build file" });
-  if (note?.steps === undefined || !context.script.sealed) return run(EDITED);
+  if (note?.steps === undefined || !context.script.sealed)
+    return run(graph.code[key] === context.code ? { text: "only running it shows what it does" } : EDITED);
   const verdict = await rehearse(context, task, job, note);
   if (verdict.same) {
     graph.set("code", key, context.code);

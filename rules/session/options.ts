@@ -2,6 +2,7 @@
 import type { BuildEvent } from "../../core/engine/events.ts";
 import { didYouMean } from "../../core/spelling.ts";
 import type { Json } from "../rule.ts";
+import type { Observer } from "../run/observer.ts";
 
 export interface BuildOptions {
   /** Where the search for the build file starts; with `rules`, the project root. Never changes the process's cwd. */
@@ -36,6 +37,7 @@ export interface SessionOptions extends BuildOptions {
   readOnly?: boolean;
   /** Told of each call that `readOnly` skips. */
   onSkipped?(call: string): void;
+  observer?: Observer;
   /** While the promise that it gives is pending, no more of a command's output is read. */
   drained?(): Promise<void> | undefined;
 }
