@@ -43,11 +43,11 @@ export function updateCodeCache(): void {
   }
 }
 
-/** V8 tells sources apart only by their length, so the name has to say which one it is for. */
+/** V8 tells sources apart only by their length, and keeps their path for stack traces, so the name has to stand for both. */
 function findCachePath(): string | undefined {
   const { XDG_CACHE_HOME = "", HOME = "" } = process.env;
   const folder = isAbsolute(XDG_CACHE_HOME) ? XDG_CACHE_HOME : join(HOME, ".cache");
-  const name = `${process.version}-${process.arch}-${(checksumOf(source) >>> 0).toString(16)}`;
+  const name = `${process.version}-${process.arch}-${(checksumOf(source, Buffer.from(filename)) >>> 0).toString(16)}`;
   return isAbsolute(folder) ? join(folder, "tcmake", "code", name) : undefined;
 }
 
