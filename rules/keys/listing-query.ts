@@ -17,10 +17,10 @@ export type Question =
   | { inspect: string; aspect: Aspect; outputs?: true };
 
 /**
- * Who asks, as the kind and name of its key, and how many edges it had by then. Only a caller that has needed a target
- * or run a command is named, since all others see the same.
+ * Who asks, as the kind and name of its key, how many edges it had by then, and whether it had done anything. Only a caller
+ * that has needed a target or run a command is named, since all others see the same.
  */
-export type Asker = [kind: number, name: string, edges: number];
+export type Asker = [kind: number, name: string, edges: number, hasWorked: boolean];
 
 type Query = Question & { asker?: Asker };
 
@@ -72,7 +72,7 @@ function answer(context: Context, key: KeyId): string[] {
     return needed.has(maker);
   });
   let paths: string[];
-  if ("glob" in query) paths = view.glob(query.glob, query);
+  if ("glob" in query) paths = withoutOwnTargets(context, query, view.glob(query.glob, query));
   else if ("list" in query) paths = view.names(query.list);
   else if ("entries" in query) {
     paths = view
@@ -101,8 +101,19 @@ function inspected({ graph, disk, root }: Context, view: View, key: KeyId, aspec
   return fact === undefined ? [] : [aspect === "realpath" ? root.normalize(fact) : fact];
 }
 
-/** The asker itself and all that it had needed, at any depth. */
-function neededBy(context: Context, [kind, name, count]: Asker): Set<KeyId> {
+/** A wildcard never finds the asker's declared files: they are there when its record is checked, even if not when it asked. */
+function withoutOwnTargets(
+  { rules }: Context,
+  query: Query & { glob: string[] } & GlobOptions,
+  paths: string[],
+): string[] {
+  if (query.asker?.[0] !== KeyKind.FILE || query.outputs || query.directories) return paths;
+  const outs = rules.ruleFor(query.asker[1])?.outs ?? [];
+  return paths.filter((path) => !outs.includes(path) || query.glob.includes(path));
+}
+
+/** All that the asker had needed, at any depth. Itself too, once it has done something: until then its files are last run's. */
+function neededBy(context: Context, [kind, name, count, hasWorked]: Asker): Set<KeyId> {
   const { graph } = context;
   const asker = graph.find(kind, name);
   const skip = outputCount(graph, asker);
@@ -113,5 +124,5 @@ function neededBy(context: Context, [kind, name, count]: Asker): Set<KeyId> {
     if (key !== asker && graph.flags[key] !== 0)
       for (const next of graph.dependenciesOf(key, Edge.OUTPUT)) needed.add(next);
   }
-  return needed.add(asker);
+  return hasWorked ? needed.add(asker) : needed;
 }

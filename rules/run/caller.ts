@@ -40,6 +40,8 @@ export abstract class Caller implements CommandHost {
   protected effectsInFlight = 0;
   /** Whether it has needed a target or done something, and so may see files that others do not. */
   protected hasActed = false;
+  /** Whether it may have done something, before which its old outputs are still in place. */
+  protected hasWorked: boolean;
 
   constructor(context: Context, task: Task, job: Job, seat: Seat) {
     this.context = context;
@@ -47,6 +49,7 @@ export abstract class Caller implements CommandHost {
     this.job = job;
     this.seat = seat;
     this.cwd = context.root.path;
+    this.hasWorked = !context.script.sealed;
     const { match } = job;
     if (match === undefined || match.rule.phony) return;
     for (const [at, out] of match.outs.entries()) {
@@ -88,7 +91,8 @@ export abstract class Caller implements CommandHost {
 
   asker(): Asker | undefined {
     const { graph } = this.context;
-    return this.hasActed ? [graph.kind[this.task.key], graph.name(this.task.key), this.trail.edges.length] : undefined;
+    const { key } = this.task;
+    return this.hasActed ? [graph.kind[key], graph.name(key), this.trail.edges.length, this.hasWorked] : undefined;
   }
 
   protected noteAnswers(keys: readonly KeyId[], start: number, flags: number): void {
@@ -102,7 +106,7 @@ export abstract class Caller implements CommandHost {
 
   /** Moving a call past a `need`, or into or out of a `Promise.all`, makes it another call. */
   protected signatureOf({ call, invocation }: Effect): Fingerprint {
-    this.hasActed = true;
+    this.hasActed = this.hasWorked = true;
     return fingerprintOf([call, this.askedCount, this.effectsInFlight, invocation && this.context.script.variablesSet]);
   }
 

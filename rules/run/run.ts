@@ -176,7 +176,7 @@ export class Run extends Caller {
 
   reachOut(): boolean {
     this.steps = undefined;
-    this.hasActed = this.#reachedOut = true;
+    this.hasActed = this.hasWorked = this.#reachedOut = true;
     if (!this.#ended) this.#prepare();
     this.observer?.reachOut(this);
     return true;
