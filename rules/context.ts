@@ -37,6 +37,8 @@ export interface Context {
   readonly ran: string[];
   /** Where a file went that was in a rule's way and was not put back, by its path. */
   readonly displaced: Map<string, string>;
+  /** Created for paths that turned out not to be a rule's. Other rules may count on them until the build ends. */
+  readonly triedFolders: Set<string>;
   /** For `--lint`: the target that wrote each path. */
   readonly writers: Map<string, string>;
   /** Set once a failure or a signal has stopped the build. */

@@ -122,7 +122,7 @@ export class Outputs implements JobOutputs {
     // What is put back is what it was before: the user's, or an output that they edited.
     const restored = attempt.clearing.restore();
     for (const [key, maker] of attempt.makers) setMaker(graph, key, restored.has(graph.name(key)) ? maker : 0);
-    for (const folder of attempt.madeFolders.reverse()) if (!run.task.firm) remove(root.absolute(folder), false);
+    if (!run.task.firm) for (const folder of attempt.madeFolders) this.#context.triedFolders.add(folder);
     graph.set("value", this.#key, UNKNOWN);
     graph.set("stamp", this.#key, NO_STAMP);
     return NO_EDGES;

@@ -1,7 +1,7 @@
 // Turns what a command was seen to touch into dependencies, for `autoDeps`, and into evidence, for `--lint`.
 import { mkdirSync } from "node:fs";
 import { Interrupted } from "../../core/engine/task.ts";
-import { isOutside, isWithin } from "../../core/files/paths.ts";
+import { ancestorsOf, isOutside, isWithin } from "../../core/files/paths.ts";
 import type { Invocation, Outcome } from "../../core/process/host.ts";
 import type { FileAccess } from "../../core/process/launcher.ts";
 import { asLackOfSource } from "../errors.ts";
@@ -36,6 +36,8 @@ export async function useTrace(
     return;
   }
   for (const path of run.traced.writes) sightings.delete(path);
+  // The folders of its outputs are always there when a rule starts.
+  if (run.job.outputs) for (const folder of run.job.match?.outs.flatMap(ancestorsOf) ?? []) sightings.delete(folder);
   const missing = [...sightings].flatMap(([path, found]) => (found ? [] : path));
   // A compiler that does not find an include folder never looks in it, so nothing would show which header it lacks.
   const folders = missing.filter(

@@ -23,7 +23,7 @@ import { Run } from "../run/run.ts";
 import { describeFailure, describeLoadFailure } from "./failures.ts";
 import type { BuildFailure, BuildResult } from "./result.ts";
 import { requestedKeys } from "./targets.ts";
-import { adoptEditedOrphans, dropUnusedKeys } from "./upkeep.ts";
+import { adoptEditedOrphans, dropUnusedKeys, removeTriedFolders } from "./upkeep.ts";
 import { ANCESTORS_VARIABLE, type Workspace } from "./workspace.ts";
 
 /** The least time between commits. A slow commit stretches it, so that saving takes at most a twentieth of the build. */
@@ -46,6 +46,7 @@ export class Session implements Context {
   readonly finished: Map<KeyId, number> = new Map();
   readonly ran: string[] = [];
   readonly displaced: Map<string, string> = new Map();
+  readonly triedFolders: Set<string> = new Set();
   readonly writers: Map<string, string> = new Map();
   readonly failures: BuildFailure[] = [];
   script: Script;
@@ -137,6 +138,7 @@ export class Session implements Context {
     // What the top level asked `stale()` about has been dealt with only if all that it wanted was built.
     if (this.failures.length === 0 && !this.stopping) for (const keep of this.#topLevel?.onSuccess ?? []) keep();
     if (!this.workspace.options.readOnly) {
+      removeTriedFolders(this);
       this.disk.confirmStamps();
       dropUnusedKeys(this);
       this.#save();

@@ -1,7 +1,8 @@
 // Keeps the graph in step with the build file: what a removed rule made, and keys that nothing uses any more.
+import { rmdirSync } from "node:fs";
 import { Edge, type KeyId, State } from "../../core/engine/key.ts";
 import type { Context } from "../context.ts";
-import { Flag, KeyKind } from "../keys/catalogue.ts";
+import { DIRECTORY, Flag, KeyKind } from "../keys/catalogue.ts";
 import { recordedOutputs, setFlag, setMaker } from "../keys/makers.ts";
 
 /**
@@ -27,6 +28,17 @@ export function adoptEditedOrphans(context: Context): boolean {
     }
   }
   return adopted;
+}
+
+/** Those that are still empty, and that no command has seen. */
+export function removeTriedFolders({ graph, root, triedFolders }: Context): void {
+  for (const folder of [...triedFolders].sort().reverse()) {
+    try {
+      if (graph.value[graph.find(KeyKind.FILE, folder)] !== DIRECTORY) rmdirSync(root.absolute(folder));
+    } catch {
+      // It holds an output after all.
+    }
+  }
 }
 
 /** Frees the keys that no record leads to, each time that their number has doubled. */
