@@ -6,7 +6,7 @@ import { type Location, locateProject } from "../rules/session/locate.ts";
 import { type Arguments, parseArguments, UsageError } from "./arguments.ts";
 import { projectProgram } from "./hand-over.ts";
 import { buildTargets } from "./modes/build.ts";
-import { chosen, ERRANDS, MODES } from "./modes.ts";
+import { chosen, chosenMode, ERRANDS } from "./modes.ts";
 import { Output } from "./output.ts";
 import { Request } from "./request.ts";
 import { Interruption } from "./signals.ts";
@@ -40,7 +40,7 @@ async function run(parsed: Arguments, output: Output, interruption: Interruption
   const { flags, variables } = parsed;
   const errand = chosen(ERRANDS, flags);
   if (errand) return (await errand())(parsed, output);
-  const mode = await chosen(MODES, flags)?.();
+  const mode = await chosenMode(flags)?.();
   Object.assign(process.env, variables);
   const { cwd, root, file } = locate(parsed);
   // It names this build's file, not that of a build which a command starts somewhere else.

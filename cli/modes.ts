@@ -19,6 +19,8 @@ export const ERRANDS: Table<Errand> = {
 export const MODES: Table<Mode> = {
   watch: async () => (await import("./modes/watch.ts")).watchTargets,
   list: async () => (await import("./modes/list.ts")).list,
+  why: async () => (await import("./modes/why.ts")).why,
+  graph: async () => (await import("./modes/graph.ts")).graph,
 };
 
 export function chosen<Entry>(table: Table<Entry>, flags: Arguments["flags"]): (() => Promise<Entry>) | undefined {
@@ -26,4 +28,26 @@ export function chosen<Entry>(table: Table<Entry>, flags: Arguments["flags"]): (
   if (other !== undefined && name !== "help")
     throw new UsageError(`--${name} and --${other} cannot be used together. Run one, then the other.`);
   return name && table[name];
+}
+
+/** The modes that only print a report, and those that honour `-n`. */
+const REPORTS: readonly string[] = ["list", "why", "graph"];
+const WITH_DRY_RUN: readonly string[] = [...REPORTS, "clean", "prune"];
+
+/** Undefined for a plain build. */
+export function chosenMode(flags: Arguments["flags"]): (() => Promise<Mode>) | undefined {
+  const mode = chosen(MODES, flags);
+  const name = (Object.keys(MODES) as FlagName[]).find((flag) => flags[flag] !== undefined);
+  if (name === undefined) {
+    const isDry = flags["dry-run"] !== undefined || flags.question !== undefined;
+    return isDry ? async () => (await import("./modes/dry-run.ts")).dryRun : undefined;
+  }
+  const refuse = (flag: string, remedy: string): never => {
+    throw new UsageError(`${flag} and --${name} cannot be used together. ${remedy}`);
+  };
+  if (flags.question !== undefined) refuse("-q", "Run one, then the other.");
+  if (flags["dry-run"] !== undefined && !WITH_DRY_RUN.includes(name)) refuse("-n", `--${name} needs a real build.`);
+  if (flags.json !== undefined && REPORTS.includes(name))
+    refuse("--json", "For the targets as JSON, use --graph=json.");
+  return mode;
 }

@@ -7,6 +7,9 @@ export type Stream = "stdout" | "stderr";
 const pause = new Int32Array(new SharedArrayBuffer(4));
 
 export class Output {
+  /** For taking a progress bar out of the way. */
+  beforeWrite: ((stream: Stream) => void) | undefined;
+  #isStdoutReserved = false;
   readonly #closed = new Set<Stream>();
   readonly #onClosed: (code: string) => void;
 
@@ -16,6 +19,18 @@ export class Output {
   }
 
   write(stream: Stream, data: string | Uint8Array): void {
+    this.beforeWrite?.(stream);
+    this.writeAlone(this.#isStdoutReserved ? "stderr" : stream, data);
+  }
+
+  /** Gives the only means left of writing to stdout. What others send there goes to stderr. */
+  reserveStdout(): (text: string) => void {
+    this.#isStdoutReserved = true;
+    return (text) => this.writeAlone("stdout", text);
+  }
+
+  /** Writes these bytes to this stream, and does nothing else. */
+  writeAlone(stream: Stream, data: string | Uint8Array): void {
     const bytes = typeof data === "string" ? Buffer.from(data) : data;
     for (let written = 0; written < bytes.length && !this.#closed.has(stream); ) {
       try {

@@ -8,7 +8,7 @@ import type { SessionOptions } from "../rules/session/options.ts";
 import type { BuildResult } from "../rules/session/result.ts";
 import type { Session } from "../rules/session/session.ts";
 import type { Arguments } from "./arguments.ts";
-import { PlainDisplay } from "./display/plain.ts";
+import { createDisplay, type Display } from "./display/display.ts";
 import type { Output } from "./output.ts";
 import type { Interruption } from "./signals.ts";
 
@@ -20,7 +20,7 @@ export class Request {
   readonly location: Location;
   readonly output: Output;
   readonly interruption: Interruption;
-  readonly display: PlainDisplay;
+  readonly display: Display;
   readonly options: SessionOptions;
   #session: Session | undefined;
 
@@ -35,10 +35,7 @@ export class Request {
     this.location = location;
     this.output = output;
     this.interruption = interruption;
-    this.display = new PlainDisplay(output, {
-      silent: flags.silent !== undefined,
-      verbose: flags.verbose !== undefined,
-    });
+    this.display = createDisplay(output, flags);
     this.options = {
       cwd: location.cwd,
       file: location.file,
@@ -50,6 +47,8 @@ export class Request {
       lint: flags.lint !== undefined,
       stateDir: flags["state-dir"] && resolve(location.cwd, flags["state-dir"]),
       signal: interruption.signal,
+      keepsStdout: flags.json !== undefined,
+      wantsProgress: () => this.display.wantsProgress,
       onEvent: (event) => this.display.show(event),
     };
   }

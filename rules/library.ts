@@ -22,5 +22,7 @@ export async function build(options: BuildOptions = {}): Promise<BuildResult> {
  * of each rebuild that ran something, failed or ended a failure. Leaving the loop closes it. Prints nothing.
  */
 export function watch(options: BuildOptions = {}): AsyncIterable<BuildResult> & { close(): Promise<void> } {
-  return watchResults(checkBuildOptions(options), libraries);
+  if (checkBuildOptions(options).dryRun)
+    throw new TypeError("A watch cannot be a dry run. Use build({ dryRun: true }).");
+  return watchResults(options, libraries);
 }

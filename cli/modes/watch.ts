@@ -3,13 +3,11 @@ import type { BuildEvent } from "../../core/engine/events.ts";
 import { toError } from "../../rules/errors.ts";
 import { libraries } from "../../rules/library.ts";
 import { Watcher } from "../../rules/watch/watcher.ts";
-import { UsageError } from "../arguments.ts";
 import type { Request } from "../request.ts";
 import { Keys } from "./watch-keys.ts";
 
 export async function watchTargets(request: Request): Promise<number> {
   const { display, output, flags } = request;
-  if (flags["dry-run"] !== undefined) throw new UsageError("-n and --watch cannot be used together.");
   const interactive = new Set<number>();
   const onEvent = (event: BuildEvent): void => {
     if (event.type === "command-start" && event.mode === "interactive" && interactive.add(event.id)) keys.pause();

@@ -71,6 +71,8 @@ export interface RunContext {
   place?: Place;
   /** For a spawned process: until it is awaited or stopped, it does not keep this program from ending. */
   detached?: boolean;
+  /** Even an interactive command's stdout goes to `output`, because this program's own is taken. */
+  keepsStdout?: boolean;
   /** Receives what is to be shown, in pieces of any size. While a returned promise is pending, no more is read. */
   output(stream: StreamName, data: Buffer): Promise<void> | undefined;
 }

@@ -7,11 +7,9 @@ import { fingerprintOf } from "../../core/files/hash.ts";
 import type { Context } from "../context.ts";
 import { runJob } from "../run/job.ts";
 import type { Reason } from "../run/note.ts";
-import { changeOf } from "../run/reasons.ts";
+import { changeOf, PHONY } from "../run/reasons.ts";
 import { ruleJob } from "../run/rule-job.ts";
 import type { DescribedKind } from "./catalogue.ts";
-
-const PHONY: Reason = { text: "it is phony" };
 
 export function phonyKind(context: Context): DescribedKind {
   const { graph } = context;

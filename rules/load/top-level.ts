@@ -1,6 +1,7 @@
 // The build file's top level as a caller. It runs in every build, and all that it learns goes into the script's fingerprint.
 import { type KeyId, State } from "../../core/engine/key.ts";
 import { Seat } from "../../core/engine/seat.ts";
+import type { Demand } from "../../core/engine/task.ts";
 import { fingerprintOf } from "../../core/files/hash.ts";
 import type { Invocation } from "../../core/process/host.ts";
 import type { Context } from "../context.ts";
@@ -27,6 +28,11 @@ class TopLevel extends Run {
     this.onIntake();
     await super.depend(keys, flags);
     this.#takeIn(keys, this.trail.values.slice(start, start + keys.length));
+  }
+
+  override async await(keys: readonly KeyId[], demand: Demand): Promise<void> {
+    if (!this.context.workspace.options.readOnly) return super.await(keys, demand);
+    await (await import("../inspect/dry-run.ts")).lookInsteadOfBuilding(this.context, keys);
   }
 
   override consult(key: KeyId): void {

@@ -52,12 +52,14 @@ async function launch(
   run.commandStarts.push(start);
   step.command = run.commands.push(note) - 1;
   const mode = invocation.mode === "background" ? "background" : invocation.interactive ? "interactive" : "foreground";
-  context.emit({ type: "command-start", target, id, commandLine, label, mode });
+  const traced = stages.some((stage) => stage.autoDeps);
+  context.emit({ type: "command-start", target, id, commandLine, label, mode, tentative: !run.task.firm, traced });
   let outcome: Outcome | undefined;
   try {
     outcome = await invocation.start({
       signal,
       trace: context.lint && mode === "foreground" && !run.job.isTopLevel && stages.every((stage) => stage.lint),
+      keepsStdout: context.workspace.options.keepsStdout,
       output(stream, data) {
         context.emit({ type: "output", target, id, stream, data });
         return context.workspace.options.drained?.();

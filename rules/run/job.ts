@@ -42,7 +42,7 @@ export interface JobOutputs {
 const MAX_RESTARTS = 100;
 
 /** What a rehearsal cannot see, because the action is not told of it or need not use it. */
-export function termsOf({ script }: Context, { match }: Job): Fingerprint {
+export function termsOf({ script }: Context, { match }: Pick<Job, "match">): Fingerprint {
   const { version, keepOutputs } = match?.rule.options ?? {};
   return fingerprintOf([
     script.version,
@@ -64,7 +64,14 @@ export async function runJob(context: Context, task: Task, job: Job, reason: Rea
   const announce = (): void => {
     if (startedAt !== undefined) return;
     startedAt = Date.now();
-    if (job.announced) context.emit({ type: "rule-start", target, reason: reason.text });
+    if (!job.announced) return;
+    const [old = null, now = null] = reason.commands ?? [];
+    context.emit({
+      type: "rule-start",
+      target,
+      reason: reason.text,
+      ...(reason.commands && { changedCommand: [old, now] }),
+    });
   };
   const record = (run: Run, outputs: Edges, outcome: Pick<RunNote, "ok" | "answer">): void => {
     graph.setEdges(key, concatEdges(outputs, run.trail));

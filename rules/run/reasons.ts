@@ -5,6 +5,10 @@ import { KeyKind, MISSING } from "../keys/catalogue.ts";
 import type { Reason } from "./note.ts";
 
 export const EDITED: Reason = { text: "the build file changed" };
+export const UNBUILT: Reason = { text: "it has not been built before" };
+export const UNFINISHED: Reason = { text: "its last run did not finish" };
+export const TERMS_CHANGED: Reason = { text: "its version or its outputs were changed in the build file" };
+export const PHONY: Reason = { text: "it is phony" };
 export const FORCED: Reason = { text: "every rule was asked to run" };
 
 /** For the edge at `at`, whose value differs. */

@@ -6,7 +6,7 @@ import { Flag, KeyKind } from "../keys/catalogue.ts";
 import { outputCount } from "../keys/makers.ts";
 import { type Job, termsOf } from "./job.ts";
 import type { Reason, RunNote } from "./note.ts";
-import { changeOf, EDITED, FORCED, outputChange } from "./reasons.ts";
+import { changeOf, EDITED, FORCED, outputChange, TERMS_CHANGED, UNBUILT, UNFINISHED } from "./reasons.ts";
 import { rehearse, type Verdict } from "./rehearsal.ts";
 
 /** A rehearsed memo's `result` is its new answer; it is undefined if the record decided. */
@@ -15,8 +15,8 @@ export async function judge(context: Context, task: Task, job: Job): Promise<Ver
   const { key } = task;
   const run = (reason: Reason): Verdict => ({ same: false, reason });
   if (context.rebuild) return run(FORCED);
-  if (!(graph.flags[key] & Flag.RULED)) return run({ text: "it has not been built before" });
-  if (graph.code[key] === 0) return run({ text: "its last run did not finish" });
+  if (!(graph.flags[key] & Flag.RULED)) return run(UNBUILT);
+  if (graph.code[key] === 0) return run(UNFINISHED);
 
   const record = graph.edgesOf(key);
   const outputs = outputCount(graph, key);
@@ -35,8 +35,7 @@ export async function judge(context: Context, task: Task, job: Job): Promise<Ver
   if (!edited) return { same: true, result: undefined };
 
   const note = store.note<RunNote>(key);
-  if (note && note.terms !== termsOf(context, job))
-    return run({ text: "its version or its outputs were changed in the build file" });
+  if (note && note.terms !== termsOf(context, job)) return run(TERMS_CHANGED);
   if (note?.steps === undefined || !context.script.sealed)
     return run(graph.code[key] === context.code ? { text: "only running it shows what it does" } : EDITED);
   const verdict = await rehearse(context, task, job, note);

@@ -20,6 +20,8 @@ export interface BuildOptions {
   /** Default: the number of processors available. */
   jobs?: number;
   keepGoing?: boolean;
+  /** Runs no action and changes nothing: `ran` and the "would-run" events tell what a build would run. */
+  dryRun?: boolean;
   /** Runs every rule, up to date or not. */
   rebuild?: boolean;
   /** Runs every rule traced, and fails those whose commands touch project files that they do not declare. */
@@ -27,6 +29,8 @@ export interface BuildOptions {
   /** Relative to the project root. Default: ".tcmake". */
   stateDir?: string;
   signal?: AbortSignal;
+  /** Adds "progress" events, with a total and the time left. */
+  progress?: boolean;
   /** The library prints nothing. The command line's display is built on these same events. */
   onEvent?: (event: BuildEvent) => void;
 }
@@ -38,6 +42,10 @@ export interface SessionOptions extends BuildOptions {
   /** Told of each call that `readOnly` skips. */
   onSkipped?(call: string): void;
   observer?: Observer;
+  /** In place of `progress`, where finding out costs time that a no-op should not pay. */
+  wantsProgress?(): boolean;
+  /** Stdout is taken, so an interactive command does not inherit it. */
+  keepsStdout?: boolean;
   /** While the promise that it gives is pending, no more of a command's output is read. */
   drained?(): Promise<void> | undefined;
 }
@@ -61,6 +69,8 @@ const CHECKS: Record<keyof BuildOptions, Check> = {
   env: ["an object of texts", (value) => typeof value === "object" && value !== null && isTexts(Object.values(value))],
   jobs: ["a whole number from 1", (value) => Number.isInteger(value) && (value as number) >= 1],
   keepGoing: SWITCH,
+  dryRun: SWITCH,
+  progress: SWITCH,
   rebuild: SWITCH,
   lint: SWITCH,
   stateDir: TEXT,

@@ -10,6 +10,7 @@ import { availableProcessors } from "../../core/processors.ts";
 import type { Store } from "../../core/store/store.ts";
 import type { Context } from "../context.ts";
 import { RuleError, toError } from "../errors.ts";
+import type { Forecast } from "../inspect/forecast.ts";
 import { BulkStamps } from "../keys/bulk-stamps.ts";
 import type { DescribedKind } from "../keys/catalogue.ts";
 import { Disk } from "../keys/disk.ts";
@@ -59,6 +60,7 @@ export class Session implements Context {
   readonly #onAbort = (): void => this.stop(this.workspace.options.signal?.reason);
   #topLevel: Run | undefined;
   #stopReason: unknown;
+  #forecast: Promise<Forecast> | undefined;
   #saveTimer: NodeJS.Timeout | undefined;
   #saveMs = 0;
 
@@ -90,6 +92,11 @@ export class Session implements Context {
     return this.script.rules;
   }
 
+  /** Whether the top level's `stale()` has found files to deal with. */
+  get hasStaleFiles(): boolean {
+    return (this.#topLevel?.onSuccess.length ?? 0) > 0;
+  }
+
   /** Runs the build file. False if that failed, which is then among the failures. */
   async load(): Promise<boolean> {
     const stamps = this.workspace.takeStamps();
@@ -115,18 +122,29 @@ export class Session implements Context {
     }
   }
 
-  /** Builds the targets of the options, or else the wanted ones. Gives their keys. */
+  /** The targets of the options, or else the wanted ones. */
+  requested(): KeyId[] {
+    return requestedKeys(this);
+  }
+
+  /** Fails the build if a key that has been looked at is nothing that could be needed. Gives true if so. */
+  reportFault(key: KeyId): boolean {
+    const fault = faultOf(this, key);
+    if (fault) this.#report(describeFailure(this, [], fault, this.graph.name(key)));
+    return fault !== undefined;
+  }
+
+  /** Builds the requested targets. Gives their keys. Under `readOnly` it is a dry run. */
   async make(): Promise<KeyId[]> {
-    const keys = requestedKeys(this);
+    const keys = this.requested();
     const root = this.engine.root();
     // A source is known to be missing at once, and then nothing else need start.
-    const report = (key: KeyId): void => {
-      const fault = faultOf(this, key);
-      if (fault) this.#report(describeFailure(this, [], fault, this.graph.name(key)));
-    };
-    for (const key of keys) if (this.engine.settle(key)) report(key);
-    if (!this.stopping) await this.engine.demand(root, keys, "firm");
-    for (const key of keys) report(key);
+    for (const key of keys) if (this.engine.settle(key)) this.reportFault(key);
+    if (this.workspace.options.readOnly) {
+      const { dryRun } = await import("../inspect/dry-run.ts");
+      await dryRun(this, keys, (chain, error) => this.#report(describeFailure(this, chain, error)));
+    } else if (!this.stopping) await this.engine.demand(root, keys, "firm");
+    for (const key of keys) this.reportFault(key);
     return keys;
   }
 
@@ -134,6 +152,7 @@ export class Session implements Context {
   async finish(): Promise<BuildResult> {
     await this.engine.idle();
     this.workspace.options.signal?.removeEventListener("abort", this.#onAbort);
+    (await this.#forecast)?.stop();
     clearTimeout(this.#saveTimer);
     // What the top level asked `stale()` about has been dealt with only if all that it wanted was built.
     if (this.failures.length === 0 && !this.stopping) for (const keep of this.#topLevel?.onSuccess ?? []) keep();
@@ -200,6 +219,12 @@ export class Session implements Context {
   }
 
   emit(event: BuildEvent): void {
+    const { progress, wantsProgress } = this.workspace.options;
+    if (event.type === "rule-start" && (progress || wantsProgress?.())) {
+      this.#forecast ??= import("../inspect/forecast.ts").then(
+        ({ Forecast }) => new Forecast(this, () => this.ran.length),
+      );
+    }
     try {
       this.workspace.options.onEvent?.(event);
     } catch (error) {

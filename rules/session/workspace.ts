@@ -38,6 +38,8 @@ export class Workspace {
   standing: Set<KeyId> | undefined;
   /** See `Context.tick`. It goes on from one build to the next, since a background command's id outlasts its build. */
   ticks = 0;
+  /** Whether `readOnly` has kept the top level from doing something. */
+  hasSkipped = false;
   readonly #ancestors: string[];
   #store: Store | undefined;
   #lock: Lock | undefined;
@@ -46,14 +48,14 @@ export class Workspace {
 
   constructor(options: SessionOptions, libraries: Libraries) {
     const { cwd, root, file } = locateProject(options);
-    this.options = options;
+    this.options = options.dryRun || options.readOnly ? this.#forLooking(options) : options;
     this.libraries = libraries;
     this.root = new Root(root);
     this.startFolder = this.root.normalize(realpathSync(cwd));
     this.buildFile = file && join(this.root.path, basename(file));
     this.statePath = this.root.normalize(options.stateDir ?? ".tcmake");
     this.stateDir = resolve(this.root.path, this.statePath);
-    this.clock = new FileClock(options.readOnly ? undefined : join(this.stateDir, "clock"));
+    this.clock = new FileClock(this.options.readOnly ? undefined : join(this.stateDir, "clock"));
     this.journal = new Journal(this.stateDir);
     const inherited = currentCaller()?.context.workspace.lineage ?? process.env[ANCESTORS_VARIABLE];
     this.#ancestors = inherited ? inherited.split(":") : [];
@@ -136,6 +138,15 @@ export class Workspace {
     for (const name of existsSync(folder) ? readdirSync(folder) : []) {
       if (/^\d{4}-\d\d-\d\dT/.test(name) && name < oldest) rmSync(join(folder, name), { recursive: true, force: true });
     }
+  }
+
+  #forLooking(options: SessionOptions): SessionOptions {
+    const onSkipped = (call: string): void => {
+      this.hasSkipped = true;
+      options.onSkipped?.(call);
+      options.onEvent?.({ type: "skipped", call });
+    };
+    return { ...options, readOnly: true, onSkipped };
   }
 
   #createStateDir(): void {

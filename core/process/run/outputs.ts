@@ -80,7 +80,8 @@ export class Outputs {
     const throughHere = taken || watched || stage.type === "filter";
     const receive = (): undefined => undefined;
 
-    if (plan.interactive && shown && file === undefined && !throughHere) {
+    const inherits = plan.interactive && !(stream === "stdout" && this.#context.keepsStdout);
+    if (inherits && shown && file === undefined && !throughHere) {
       return { sink: "inherit", receive, shown, tail: () => "" };
     }
     if (file !== undefined && !shown && !throughHere) {

@@ -1,0 +1,205 @@
+// The display for people. In a pipe it has a line for each command; on a terminal a bar takes their place.
+// Either way, what commands print comes in whole lines under their target's name.
+import type { BuildEvent } from "../../core/engine/events.ts";
+import type { BuildResult } from "../../rules/session/result.ts";
+import type { Stream } from "../output.ts";
+import type { Bar } from "./bar.ts";
+import type { Display } from "./display.ts";
+import { formatFailure } from "./failure.ts";
+import type { Screen, Writer } from "./screen.ts";
+import { summaryOf } from "./summary.ts";
+import { canShowBar, NO_PAINT, type Paint, paintFor } from "./terminal.ts";
+import { commandChange, printable, printableLines } from "./text.ts";
+import { hasEnded, mayNotCount, type Piece, Transcript } from "./transcript.ts";
+
+export interface LogOptions {
+  silent: boolean;
+  verbose: boolean;
+  explain: boolean;
+  /** The value of `--color`. */
+  color: string | undefined;
+}
+
+type Event<Type> = Extract<BuildEvent, { type: Type }>;
+
+/** The build file, with `console.log` and its like. */
+const FOREIGN: Writer = { continues: () => true };
+
+export class Log implements Display {
+  readonly #screen: Screen;
+  readonly #options: LogOptions;
+  readonly #transcript = new Transcript((piece) => this.#showOutput(piece));
+  /** The rules under way, each with whether it has run a command. */
+  readonly #rules = new Map<string | undefined, boolean>();
+  /** The target that the last line was about. */
+  #heading: string | undefined;
+  #hasBar: boolean | undefined;
+  #bar: Bar | undefined;
+  #barLoading: Promise<void> | undefined;
+  readonly #forBar: ((bar: Bar) => void)[] = [];
+  #painter: Paint | undefined;
+
+  constructor(screen: Screen, options: LogOptions) {
+    this.#screen = screen;
+    this.#options = options;
+  }
+
+  get wantsProgress(): boolean {
+    this.#hasBar ??= !this.#options.silent && canShowBar();
+    return this.#hasBar;
+  }
+
+  show(event: BuildEvent): void {
+    const transcript = this.#transcript;
+    switch (event.type) {
+      case "rule-start":
+        this.#rules.set(event.target, false);
+        this.#explain(event.target, "runs", event.reason, event.changedCommand);
+        break;
+      case "command-start":
+        this.#startCommand(event);
+        break;
+      case "output":
+        transcript.add(event.id, event.stream, event.data);
+        break;
+      case "command-end":
+        this.#endCommand(event);
+        break;
+      case "rule-retry":
+        this.#retry(event);
+        break;
+      case "rule-end":
+        transcript.release(event.target, ({ source }) => event.ok || !(source.failed || source.start.tentative));
+        if (event.ok && this.#rules.get(event.target) === false) this.#note(event.target, "ran");
+        this.#rules.delete(event.target);
+        if (this.#hasBar) this.#screen.endLine();
+        break;
+      case "progress":
+        this.#withBar((bar) => bar.advance(event));
+        break;
+      case "failure":
+        this.#fail(event);
+        break;
+      case "waiting":
+      case "unknown":
+        this.#say(`tcmake: ${printableLines(event.message, "  ")}`);
+        break;
+      case "warning":
+        this.#say(`tcmake: ${this.#paint("yellow", "warning:")} ${printableLines(event.message, "  ")}`);
+        break;
+      case "would-run":
+      case "skipped":
+        // A dry run's report goes to stdout, and is its mode's to write.
+        break;
+    }
+  }
+
+  showForeign(stream: Stream, data: Buffer): void {
+    for (const owner of this.#transcript.owners())
+      this.#transcript.release(owner, (piece) => hasEnded(piece) && !piece.source.failed && !mayNotCount(piece.source));
+    // On a terminal it would seem to belong to the command above.
+    if (this.#hasBar) this.#heading = undefined;
+    this.#screen.write(FOREIGN, stream, data);
+  }
+
+  finish(result: BuildResult, { cause }: { cause?: string } = {}): void {
+    for (const owner of this.#transcript.owners()) {
+      // After a failure, what its stopped neighbours said would only push it out of sight.
+      if (result.failures.length === 0) this.#transcript.release(owner, ({ source }) => !source.start.tentative);
+      this.#transcript.take(owner);
+    }
+    this.#rules.clear();
+    if (this.#barLoading) this.#withBar((bar) => bar.reset());
+    const isIdle = result.ok && result.ran.length + result.restored.length === 0;
+    const summary = summaryOf(result, cause, isIdle ? NO_PAINT : this.#paint);
+    if (summary !== undefined && !(this.#options.silent && result.ok)) this.#say(summary);
+    this.#heading = undefined;
+  }
+
+  readonly #paint: Paint = (style, text) => {
+    this.#painter ??= paintFor("stderr", this.#options.color);
+    return this.#painter(style, text);
+  };
+
+  #say(line: string, about?: string): void {
+    this.#heading = about;
+    this.#screen.say(line);
+  }
+
+  /** A line of the plain log. */
+  #note(target: string | undefined, verb: string): void {
+    if (this.#options.silent || (this.wantsProgress && !this.#options.verbose)) return;
+    this.#say(`${this.#paint("cyan", printable(verb))} ${printable(target ?? "")}`.trimEnd(), target);
+  }
+
+  #explain(target: string, verb: string, reason: string, change?: Event<"rule-start">["changedCommand"]): void {
+    if (!this.#options.explain) return;
+    const name = this.#paint("bold", printable(target));
+    this.#say(`${name} ${verb} because ${printable(reason)}${change ? commandChange(change) : ""}`, target);
+  }
+
+  #startCommand(event: Event<"command-start">): void {
+    const { target, mode } = event;
+    const source = this.#transcript.start(event);
+    if (this.#rules.has(target)) this.#rules.set(target, true);
+    if (!this.#options.verbose) this.#note(target, event.label);
+    else if (!this.#options.silent) this.#say(this.#paint("dim", printableLines(event.commandLine, "")), target);
+    if (mode === "foreground") this.#withBar((bar) => bar.add(event));
+    if (mode !== "interactive") return;
+    this.#transcript.release(target);
+    this.#bar?.giveWay();
+    this.#screen.endLine();
+    this.#screen.lend(source);
+  }
+
+  #endCommand({ id, ok, target }: Event<"command-end">): void {
+    const source = this.#transcript.end(id, ok);
+    if (source?.start.mode === "foreground") this.#withBar((bar) => bar.remove(id));
+    // No "rule-end" follows for the top level, an oracle or a memo.
+    if (ok && !this.#rules.has(target)) this.#transcript.release(target, (piece) => piece.source === source);
+    if (source?.start.mode !== "interactive") return;
+    this.#heading = undefined;
+    this.#bar?.findLineStart();
+    this.#screen.lend(undefined);
+  }
+
+  #retry({ target, reason, error }: Event<"rule-retry">): void {
+    if (error === undefined) {
+      this.#transcript.take(target);
+      this.#explain(target, "starts over", reason);
+      return;
+    }
+    this.#transcript.release(target);
+    this.#say(`tcmake: ${this.#paint("yellow", `${printable(target)} failed, and is tried again`)}`, target);
+  }
+
+  #fail(failure: Event<"failure">): void {
+    const transcript = this.#transcript;
+    // A failure of the top level goes by the build file's name.
+    const owner = transcript.hasHeld(failure.target) || failure.chain.length > 1 ? failure.target : undefined;
+    transcript.release(owner, ({ source, stream }) => !source.failed || stream === "stdout");
+    this.#say(formatFailure(failure, this.#paint), owner);
+    transcript.release(owner);
+    this.#screen.endLine();
+  }
+
+  #showOutput({ source, stream, data }: Piece): void {
+    const { target, mode } = source.start;
+    if (target !== this.#heading && target !== undefined && !this.#options.silent && mode !== "interactive")
+      this.#screen.say(this.#paint("bold", `${printable(target)}:`));
+    this.#heading = target;
+    this.#screen.write(source, stream, data);
+  }
+
+  /** Calls come in order, also while the bar's code is loading. */
+  #withBar(use: (bar: Bar) => void): void {
+    if (this.#bar) use(this.#bar);
+    else if (this.wantsProgress) {
+      this.#barLoading ??= import("./bar.ts").then(({ Bar }) => {
+        this.#bar = new Bar(this.#screen, this.#paint);
+        for (const call of this.#forBar.splice(0)) call(this.#bar);
+      });
+      this.#forBar.push(use);
+    }
+  }
+}

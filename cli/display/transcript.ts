@@ -1,0 +1,162 @@
+// What commands print, passed on in whole lines. A little is held back until it is known how its rule turns out: to show
+// it under an error and not above, and to drop it if the attempt turns out not to count.
+import type { BuildEvent } from "../../core/engine/events.ts";
+import type { Stream } from "../output.ts";
+import type { Writer } from "./screen.ts";
+
+/** A rule's output is held for at most this long and this much. From then on its running commands stream. */
+const HOLD_MS = 1000;
+const HOLD_BYTES = 256 << 10;
+/** A line that grows past this is passed on as it is. */
+const LINE_BYTES = 1 << 20;
+
+type Start = Extract<BuildEvent, { type: "command-start" }>;
+type Owner = Start["target"];
+
+export class Source implements Writer {
+  readonly start: Start;
+  /** Its start and its end, in the order of all starts and ends. */
+  readonly from: number;
+  to: number = Number.POSITIVE_INFINITY;
+  failed = false;
+  isHeld: boolean;
+  readonly unfinished: Record<Stream, { parts: Buffer[]; bytes: number }> = {
+    stdout: { parts: [], bytes: 0 },
+    stderr: { parts: [], bytes: 0 },
+  };
+
+  constructor(start: Start, from: number) {
+    this.start = start;
+    this.from = from;
+    this.isHeld = start.mode === "foreground";
+  }
+
+  /** One rule's commands that run in turn may share a line, with each other and the build file, as in a script. */
+  continues(other: Writer): boolean {
+    return !(other instanceof Source) || (other.start.target === this.start.target && other.to < this.from);
+  }
+}
+
+export interface Piece {
+  source: Source;
+  stream: Stream;
+  data: Buffer;
+}
+
+interface Held {
+  pieces: Piece[];
+  bytes: number;
+  timer: NodeJS.Timeout | undefined;
+}
+
+export class Transcript {
+  readonly running: Map<number, Source> = new Map();
+  readonly #pass: (piece: Piece) => void;
+  readonly #held = new Map<Owner, Held>();
+  #clock = 0;
+
+  constructor(pass: (piece: Piece) => void) {
+    this.#pass = pass;
+  }
+
+  start(event: Start): Source {
+    const source = new Source(event, this.#clock++);
+    this.running.set(event.id, source);
+    this.release(event.target, (piece) => hasEnded(piece) && !mayNotCount(piece.source));
+    return source;
+  }
+
+  add(id: number, stream: Stream, bytes: Uint8Array): void {
+    const source = this.running.get(id);
+    if (source === undefined) return;
+    const data = Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length);
+    const unfinished = source.unfinished[stream];
+    const passesAll = source.start.mode === "interactive" || unfinished.bytes + data.length > LINE_BYTES;
+    const end = data.lastIndexOf(10) + 1 || (passesAll ? data.length : 0);
+    if (end > 0) this.#offer(source, stream, data.subarray(0, end));
+    if (end === data.length) return;
+    // A copy, so that a few bytes do not keep a whole read alive.
+    unfinished.parts.push(Buffer.from(data.subarray(end)));
+    unfinished.bytes += data.length - end;
+    if (source.start.mode === "interactive") this.#offer(source, stream);
+  }
+
+  end(id: number, ok: boolean): Source | undefined {
+    const source = this.running.get(id);
+    if (source === undefined) return undefined;
+    this.#offer(source, "stdout");
+    this.#offer(source, "stderr");
+    this.running.delete(id);
+    source.to = this.#clock++;
+    source.failed = !ok;
+    return source;
+  }
+
+  hasHeld(owner: Owner): boolean {
+    return this.#held.has(owner);
+  }
+
+  owners(): Owner[] {
+    return [...this.#held.keys()];
+  }
+
+  release(owner: Owner, chosen?: (piece: Piece) => boolean): void {
+    for (const piece of this.take(owner, chosen)) this.#pass(piece);
+  }
+
+  /** Gives held pieces to the caller, who may drop them. */
+  take(owner: Owner, chosen: (piece: Piece) => boolean = () => true): Piece[] {
+    const held = this.#held.get(owner);
+    if (held === undefined) return [];
+    const taken = held.pieces.filter(chosen);
+    held.pieces = held.pieces.filter((piece) => !chosen(piece));
+    for (const { data } of taken) held.bytes -= data.length;
+    if (held.pieces.length > 0) return taken;
+    clearTimeout(held.timer);
+    this.#held.delete(owner);
+    return taken;
+  }
+
+  /** Passes on or holds the unfinished line, with `rest` added to it. */
+  #offer(source: Source, stream: Stream, rest: Buffer = Buffer.alloc(0)): void {
+    const { parts } = source.unfinished[stream];
+    const piece = { source, stream, data: parts.length > 0 ? Buffer.concat([...parts, rest]) : rest };
+    source.unfinished[stream] = { parts: [], bytes: 0 };
+    if (piece.data.length === 0) return;
+    if (source.isHeld && (stream === "stderr" || mayNotCount(source))) this.#hold(piece);
+    else {
+      // What its rule's earlier commands printed comes first.
+      if (source.start.mode !== "background")
+        this.release(source.start.target, (held) => hasEnded(held) && !held.source.failed);
+      this.#pass(piece);
+    }
+  }
+
+  #hold(piece: Piece): void {
+    const { target, tentative } = piece.source.start;
+    const held = this.#held.get(target) ?? { pieces: [], bytes: 0, timer: undefined };
+    this.#held.set(target, held);
+    held.pieces.push(piece);
+    held.bytes += piece.data.length;
+    const stopHolding = (chosen: (piece: Piece) => boolean): void => {
+      for (const each of held.pieces) if (chosen(each)) each.source.isHeld = false;
+      this.release(target, chosen);
+    };
+    if (held.bytes > HOLD_BYTES) stopHolding(() => true);
+    else if (!tentative) {
+      held.timer ??= setTimeout(() => {
+        held.timer = undefined;
+        // The others wait for a verdict, which may take as long as building what they looked for.
+        stopHolding((each) => !hasEnded(each) || !(each.source.failed || mayNotCount(each.source)));
+      }, HOLD_MS).unref();
+    }
+  }
+}
+
+export function hasEnded({ source }: Piece): boolean {
+  return source.to !== Number.POSITIVE_INFINITY;
+}
+
+export function mayNotCount({ start }: Source): boolean {
+  return start.tentative || start.traced;
+}

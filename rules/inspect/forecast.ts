@@ -1,0 +1,135 @@
+// The "progress" events of a running build: how many rules are left, and how long they should take by their last runs.
+// All of its work is done on a timer and within a budget, so the build never waits for it.
+import { type KeyId, State } from "../../core/engine/key.ts";
+import type { Context } from "../context.ts";
+import type { RunNote } from "../run/note.ts";
+import { Run } from "../run/run.ts";
+import { Lookahead } from "./lookahead.ts";
+import { roleOf } from "./roles.ts";
+
+const INTERVAL_MS = 100;
+/** For reading notes and looking ahead, in each interval. */
+const BUDGET_MS = 5;
+/** Until this much work has been seen, the last build's pace counts for more than this one's. */
+const INERTIA_MS = 1000;
+
+/** A rule's last duration. "new" is a rule that has none, and "no rule" anything else. */
+type Cost = number | "new" | "no rule";
+
+export class Forecast {
+  readonly #context: Context;
+  readonly #countDone: () => number;
+  readonly #lookahead: Lookahead;
+  readonly #costs = new Map<KeyId, Cost>();
+  /** The rules that were left when last counted. */
+  readonly #left = new Set<KeyId>();
+  /** Of the rules that have run in this build: all that were measured, and those among them that had a last duration. */
+  readonly #measured = { count: 0, totalMs: 0, actualMs: 0, expectedMs: 0 };
+  #study: Generator<void> | undefined;
+  #timer: NodeJS.Timeout | undefined;
+
+  constructor(context: Context, countDone: () => number) {
+    this.#context = context;
+    this.#countDone = countDone;
+    this.#lookahead = new Lookahead(context);
+    this.#tickIn(INTERVAL_MS);
+  }
+
+  stop(): void {
+    clearTimeout(this.#timer);
+    this.#timer = undefined;
+  }
+
+  #tickIn(delayMs: number): void {
+    this.#timer = setTimeout(() => {
+      const start = performance.now();
+      this.#study ??= this.#studyAll();
+      while (this.#study && performance.now() < start + BUDGET_MS) if (this.#study.next().done) this.#study = undefined;
+      const done = this.#countDone();
+      const { count, remainingMs } = this.#estimate();
+      this.#tickIn(Math.max(INTERVAL_MS, 20 * (performance.now() - start - BUDGET_MS)));
+      this.#context.emit({ type: "progress", done, total: done + count, remainingMs });
+    }, delayMs).unref();
+  }
+
+  *#studyAll(): Generator<void> {
+    const { engine, graph } = this.#context;
+    const pending = Array.from(engine.pendingTasks(), ({ key }) => key);
+    for (const key of pending) {
+      if (this.#costs.has(key)) continue;
+      yield this.#weigh(key);
+      yield* this.#lookahead.below(key);
+    }
+    for (const key of this.#lookahead.suspects) {
+      if (graph.state[key] >= State.DONE) this.#lookahead.suspects.delete(key);
+      else if (!this.#costs.has(key)) yield this.#weigh(key);
+    }
+  }
+
+  #weigh(key: KeyId): void {
+    const { graph, store } = this.#context;
+    const note = isRule(this.#context, key) ? (store.note<RunNote>(key) ?? "new") : "no rule";
+    this.#costs.set(key, typeof note === "string" ? note : note.ok ? note.busyMs : "new");
+    if (note !== "no rule" && graph.state[key] < State.DONE) this.#left.add(key);
+  }
+
+  #estimate(): { count: number; remainingMs: number | undefined } {
+    const { engine, graph, slots } = this.#context;
+    const tasks = new Map(Array.from(engine.pendingTasks(), (task) => [task.key, task]));
+    let [knownCount, knownMs, unweighed] = [0, 0, 0];
+    for (const key of this.#left) {
+      const cost = this.#costs.get(key);
+      if (graph.state[key] >= State.DONE) this.#retire(key);
+      else if (typeof cost === "number") [knownCount, knownMs] = [knownCount + 1, knownMs + cost];
+    }
+    // Nearly all that waits in a large build is rules.
+    for (const key of tasks.keys()) if (!this.#costs.has(key)) unweighed++;
+    const count = this.#left.size + unweighed;
+    const measured = this.#measured;
+    const pace = (measured.actualMs + INERTIA_MS) / (measured.expectedMs + INERTIA_MS);
+    if (measured.count + knownCount === 0) return { count, remainingMs: undefined };
+    const meanMs = (measured.totalMs + knownMs * pace) / (measured.count + knownCount);
+
+    let [workMs, pathMs] = [unweighed * meanMs, 0];
+    for (const key of this.#left) {
+      const cost = this.#costs.get(key);
+      const ownMs = Math.max(0, (typeof cost === "number" ? cost * pace : meanMs) - this.#spentMs(key));
+      const aboveMs = Math.max(0, (tasks.get(key)?.priority ?? 0) - graph.pathMs[key]);
+      workMs += ownMs;
+      pathMs = Math.max(pathMs, ownMs + aboveMs * pace);
+    }
+    const remainingMs = Math.round(Math.max(pathMs, workMs / slots.capacity));
+    // Everything is overdue, and so nothing can be said.
+    return { count, remainingMs: remainingMs === 0 && count > 0 ? undefined : remainingMs };
+  }
+
+  #retire(key: KeyId): void {
+    const { finished, store } = this.#context;
+    this.#left.delete(key);
+    const actualMs = finished.has(key) ? store.note<RunNote>(key)?.busyMs : undefined;
+    if (actualMs === undefined) return;
+    const cost = this.#costs.get(key);
+    this.#measured.count++;
+    this.#measured.totalMs += actualMs;
+    if (typeof cost !== "number") return;
+    this.#measured.actualMs += actualMs;
+    this.#measured.expectedMs += cost;
+  }
+
+  #spentMs(key: KeyId): number {
+    const run = this.#context.callers.get(key);
+    if (!(run instanceof Run)) return 0;
+    const command = run.commands.at(-1);
+    return run.seat.busyMs + (command?.timeMs === 0 ? Date.now() - command.startedAt : 0);
+  }
+}
+
+function isRule(context: Context, key: KeyId): boolean {
+  try {
+    const role = roleOf(context, key);
+    return role.is === "rule" || role.is === "phony";
+  } catch {
+    // Two rules tie for it, which the build reports itself.
+    return false;
+  }
+}
