@@ -1,4 +1,5 @@
 // The entry point "tcmake".
+/// <reference types="node" preserve="true" />
 export type { BuildEvent } from "../core/engine/events.ts";
 export { build, watch } from "./library.ts";
 export type { BuildOptions } from "./session/options.ts";
