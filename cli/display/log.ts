@@ -60,7 +60,7 @@ export class Log implements Display {
         this.#startCommand(event);
         break;
       case "output":
-        transcript.add(event.id, event.stream, event.data);
+        transcript.add(event);
         break;
       case "command-end":
         this.#endCommand(event);
@@ -73,6 +73,10 @@ export class Log implements Display {
         if (event.ok && this.#rules.get(event.target) === false) this.#note(event.target, "ran");
         this.#rules.delete(event.target);
         if (this.#hasBar) this.#screen.endLine();
+        break;
+      case "rule-restored":
+        this.#note(event.target, "restored");
+        this.#rules.delete(event.target);
         break;
       case "progress":
         this.#withBar((bar) => bar.advance(event));

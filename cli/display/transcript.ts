@@ -10,7 +10,8 @@ const HOLD_BYTES = 256 << 10;
 /** A line that grows past this is passed on as it is. */
 const LINE_BYTES = 1 << 20;
 
-type Start = Extract<BuildEvent, { type: "command-start" }>;
+type CommandStart = Extract<BuildEvent, { type: "command-start" }>;
+type Start = Pick<CommandStart, "target" | "mode" | "tentative" | "traced">;
 type Owner = Start["target"];
 
 export class Source implements Writer {
@@ -50,7 +51,7 @@ interface Held {
 }
 
 export class Transcript {
-  readonly running: Map<number, Source> = new Map();
+  readonly #running = new Map<number, Source>();
   readonly #pass: (piece: Piece) => void;
   readonly #held = new Map<Owner, Held>();
   #clock = 0;
@@ -59,17 +60,23 @@ export class Transcript {
     this.#pass = pass;
   }
 
-  start(event: Start): Source {
+  start(event: CommandStart): Source {
     const source = new Source(event, this.#clock++);
-    this.running.set(event.id, source);
+    this.#running.set(event.id, source);
     this.release(event.target, (piece) => hasEnded(piece) && !mayNotCount(piece.source));
     return source;
   }
 
-  add(id: number, stream: Stream, bytes: Uint8Array): void {
-    const source = this.running.get(id);
-    if (source === undefined) return;
+  add({ id, target, stream, data: bytes }: Extract<BuildEvent, { type: "output" }>): void {
     const data = Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length);
+    const source = this.#running.get(id);
+    if (source === undefined) {
+      // A cache tells again what a command once printed.
+      const replayed = new Source({ target, mode: "foreground", tentative: false, traced: false }, this.#clock++);
+      replayed.to = replayed.from;
+      this.#pass({ source: replayed, stream, data });
+      return;
+    }
     const unfinished = source.unfinished[stream];
     const passesAll = source.start.mode === "interactive" || unfinished.bytes + data.length > LINE_BYTES;
     const end = data.lastIndexOf(10) + 1 || (passesAll ? data.length : 0);
@@ -82,11 +89,11 @@ export class Transcript {
   }
 
   end(id: number, ok: boolean): Source | undefined {
-    const source = this.running.get(id);
+    const source = this.#running.get(id);
     if (source === undefined) return undefined;
     this.#offer(source, "stdout");
     this.#offer(source, "stderr");
-    this.running.delete(id);
+    this.#running.delete(id);
     source.to = this.#clock++;
     source.failed = !ok;
     return source;

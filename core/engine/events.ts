@@ -7,6 +7,8 @@ export type BuildEvent =
   /** The rule starts over: it failed and has retries left, or it read a generated file that was not up to date. */
   | { type: "rule-retry"; target: string; reason: string; error: Error | undefined }
   | { type: "rule-end"; target: string; ok: boolean; timeMs: number }
+  /** Its outputs were taken from a cache. What its commands once printed has just been told again, as "output". */
+  | { type: "rule-restored"; target: string; timeMs: number }
   | {
       type: "command-start";
       target: string | undefined;

@@ -60,6 +60,7 @@ export class Session implements Context {
   readonly #onAbort = (): void => this.stop(this.workspace.options.signal?.reason);
   #topLevel: Run | undefined;
   #stopReason: unknown;
+  #done = 0;
   #forecast: Promise<Forecast> | undefined;
   #saveTimer: NodeJS.Timeout | undefined;
   #saveMs = 0;
@@ -220,10 +221,9 @@ export class Session implements Context {
 
   emit(event: BuildEvent): void {
     const { progress, wantsProgress } = this.workspace.options;
-    if (event.type === "rule-start" && (progress || wantsProgress?.())) {
-      this.#forecast ??= import("../inspect/forecast.ts").then(
-        ({ Forecast }) => new Forecast(this, () => this.ran.length),
-      );
+    if (event.type === "rule-restored" || (event.type === "rule-end" && event.ok)) this.#done++;
+    if ((event.type === "rule-start" || event.type === "rule-restored") && (progress || wantsProgress?.())) {
+      this.#forecast ??= import("../inspect/forecast.ts").then(({ Forecast }) => new Forecast(this, () => this.#done));
     }
     try {
       this.workspace.options.onEvent?.(event);
