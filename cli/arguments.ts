@@ -1,6 +1,7 @@
 // Reads the command line: tcmake [options] [NAME=value…] [target…] [-- arg…]
 import { isAbsolute, join } from "node:path";
 import { didYouMean } from "../core/spelling.ts";
+import { CACHE_URL } from "../rules/session/options.ts";
 import { FLAGS, type Flag, type FlagName } from "./flags.ts";
 
 export interface Arguments {
@@ -14,6 +15,7 @@ export interface Arguments {
 export class UsageError extends Error {}
 
 const ENTRIES = Object.entries(FLAGS) as [FlagName, Flag][];
+const COUNTS: readonly FlagName[] = ["jobs", "cache-size", "remote-cache-timeout"];
 
 export function parseArguments(words: readonly string[]): Arguments {
   const parsed: Arguments = { flags: {}, variables: {}, targets: [], args: [] };
@@ -32,8 +34,9 @@ export function parseArguments(words: readonly string[]): Arguments {
         `${written} takes ${flag.choices.join(", ")}, not "${value}".${didYouMean(value, flag.choices)}`,
       );
     }
-    if (name === "jobs" && !/^0*[1-9]\d{0,8}$/.test(value as string))
+    if (COUNTS.includes(name) && !/^0*[1-9]\d{0,8}$/.test(value as string))
       throw new UsageError(`${written} takes a whole number from 1, not "${value}".`);
+    if (name === "remote-cache" && !CACHE_URL[1](value)) throw new UsageError(`${written} takes ${CACHE_URL[0]}.`);
     const outer = name === "directory" && !isAbsolute(value as string) ? parsed.flags.directory : undefined;
     parsed.flags[name] = outer === undefined ? (value ?? "") : join(outer, value as string);
   }

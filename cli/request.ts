@@ -10,6 +10,7 @@ import type { Session } from "../rules/session/session.ts";
 import type { Arguments } from "./arguments.ts";
 import { createDisplay, type Display } from "./display/display.ts";
 import type { Output } from "./output.ts";
+import { sharingOptions } from "./sharing.ts";
 import type { Interruption } from "./signals.ts";
 
 export class Request {
@@ -46,6 +47,7 @@ export class Request {
       rebuild: flags["always-make"] !== undefined,
       lint: flags.lint !== undefined,
       stateDir: flags["state-dir"] && resolve(location.cwd, flags["state-dir"]),
+      ...sharingOptions(flags, location.cwd),
       signal: interruption.signal,
       keepsStdout: flags.json !== undefined,
       wantsProgress: () => this.display.wantsProgress,

@@ -1,5 +1,6 @@
 // Where tcmake itself is installed. This file and the bundle both sit one folder below the package's root.
 import { createRequire } from "node:module";
+import { isAbsolute, join } from "node:path";
 import { fileURLToPath } from "node:url";
 
 export const packageRoot: string = fileURLToPath(new URL("..", import.meta.url));
@@ -18,6 +19,13 @@ declare const __importModule: ((url: string) => Promise<object>) | undefined;
 
 export function importModule(url: string): Promise<object> {
   return typeof __importModule === "function" ? __importModule(url) : import(url);
+}
+
+/** tcmake's part of the user's cache folder. */
+export function userCacheFolder(): string {
+  const chosen = process.env.XDG_CACHE_HOME ?? "";
+  const cache = isAbsolute(chosen) ? chosen : join(loadModule<typeof import("node:os")>("node:os").homedir(), ".cache");
+  return join(cache, "tcmake");
 }
 
 export function packageVersion(): string {

@@ -35,6 +35,11 @@ export interface Context {
   readonly finished: Map<KeyId, number>;
   /** The targets whose actions ran, in order of completion. */
   readonly ran: string[];
+  /** The targets that were taken from a cache instead. */
+  readonly restored: string[];
+  readonly hasCache: boolean;
+  /** What to wait for once the last rule has ended and the records are saved. */
+  readonly atEnd: (() => Promise<void>)[];
   /** Where a file went that was in a rule's way and was not put back, by its path. */
   readonly displaced: Map<string, string>;
   /** Created for paths that turned out not to be a rule's. Other rules may count on them until the build ends. */

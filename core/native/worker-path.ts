@@ -1,7 +1,7 @@
 // Where the worker's binary is, and how one is made. This is on the path of a no-op build, so it loads little.
 import { existsSync, readdirSync, readFileSync } from "node:fs";
-import { delimiter, isAbsolute, join, resolve } from "node:path";
-import { loadModule, packageRoot } from "../package.ts";
+import { delimiter, join, resolve } from "node:path";
+import { loadModule, packageRoot, userCacheFolder } from "../package.ts";
 
 const PLATFORM = `${process.platform}-${process.arch}`;
 const SOURCES = join(packageRoot, "core", "native");
@@ -39,9 +39,7 @@ export function* workersAtHand(): Generator<string> {
 export function cachedPath(): string {
   const hash = loadModule<typeof import("node:crypto")>("node:crypto").createHash("sha256");
   for (const path of sources(/\.[ch]$/)) hash.update(readFileSync(path)).update("\0");
-  const chosen = process.env.XDG_CACHE_HOME ?? "";
-  const cache = isAbsolute(chosen) ? chosen : join(loadModule<typeof import("node:os")>("node:os").homedir(), ".cache");
-  return join(cache, "tcmake", "worker", `${PLATFORM}-${hash.digest("hex").slice(0, 16)}`, "tcmake-worker");
+  return join(userCacheFolder(), "worker", `${PLATFORM}-${hash.digest("hex").slice(0, 16)}`, "tcmake-worker");
 }
 
 /** The whole command, compiler first. `CC` is not consulted: in a build it may well name a cross compiler. */

@@ -28,6 +28,8 @@ const EXECUTABLE = 2 ** 52;
 export class Disk {
   readonly clock: FileClock;
   readonly stamps: BulkStamps;
+  /** In a build with a cache: the whole hash of each file that was read, by its absolute path. */
+  digests: Map<string, { stamp: Stamp; digest: string }> | undefined;
   readonly #root: Root;
   readonly #graph: Graph;
   readonly #untrusted = new Set<KeyId>();
@@ -133,6 +135,7 @@ export class Disk {
     if (!target?.isFile()) return { value: link === undefined ? SPECIAL : fingerprintOf(["link", link]), stamp };
 
     const withDigest = (digest: string): Measurement => {
+      this.digests?.set(path, { stamp, digest });
       const content = fingerprintOfDigest(digest) + (target.mode & 0o100n ? EXECUTABLE : 0);
       return { value: link === undefined ? content : fingerprintOf(["link", link, content]), stamp };
     };

@@ -61,6 +61,7 @@ async function launch(
       trace: context.lint && mode === "foreground" && !run.job.isTopLevel && stages.every((stage) => stage.lint),
       keepsStdout: context.workspace.options.keepsStdout,
       output(stream, data) {
+        run.witness?.onOutput(id, stream, data);
         context.emit({ type: "output", target, id, stream, data });
         return context.workspace.options.drained?.();
       },

@@ -16,7 +16,10 @@ export async function updateTarget(context: Context, task: Task, match: RuleMatc
   const verdict = await judge(context, task, job);
   if (!verdict.same) {
     job.outputs = new Outputs(context, task.key, match);
-    await runJob(context, task, job, verdict.reason);
+    const run = context.hasCache
+      ? (await context.lazily("cache", () => import("../cache/index.ts"))).restoreOrRun
+      : runJob;
+    await run(context, task, job, verdict.reason);
   }
   return outputCount(graph, task.key) === 0 ? graph.value[task.key] : compoundValue(context, task.key, match);
 }

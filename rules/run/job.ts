@@ -172,7 +172,7 @@ async function buildLearntTargets({ graph, engine }: Context, task: Task): Promi
 }
 
 /** Small differences are not stored, since each would rewrite a page. */
-function notePath({ graph }: Context, key: KeyId, ownMs: number): void {
+export function notePath({ graph }: Context, key: KeyId, ownMs: number): void {
   const pathMs = graph.dependenciesOf(key).reduce((most, next) => Math.max(most, graph.pathMs[next]), 0) + ownMs;
   if (Math.abs(pathMs - graph.pathMs[key]) > graph.pathMs[key] / 8) graph.set("pathMs", key, Math.fround(pathMs));
 }

@@ -38,6 +38,8 @@ export interface RunNote {
   reason: Reason;
   /** False if it failed or was stopped. */
   ok: boolean;
+  /** It came from a cache, and the durations are those of the run that was stored there. */
+  restored?: true;
   startedAt: number;
   /** Without the waits for dependencies and slots. */
   busyMs: number;

@@ -14,15 +14,16 @@ import { changeOf, EDITED } from "./reasons.ts";
 
 export type Verdict = { same: true; result: unknown } | { same: false; reason: Reason };
 
-/** Throws if the build is stopping, or a dependency has failed. */
+/** Throws if the build is stopping, or a dependency has failed. `inputs` takes the place of the key's own record. */
 export async function rehearse(
   context: Context,
   task: Task,
   job: Job,
   note: RunNote,
   onEffect?: (effect: Effect) => void,
+  inputs?: Edges,
 ): Promise<Verdict> {
-  const rehearsal = new Rehearsal(context, task, job, note, onEffect);
+  const rehearsal = new Rehearsal(context, task, job, note, onEffect, inputs);
   try {
     await rehearsal.seat.take();
     context.callers.set(task.key, rehearsal);
@@ -45,11 +46,18 @@ export class Rehearsal extends Caller {
   #over = false;
   #conclude: (verdict: Verdict) => void = () => {};
 
-  constructor(context: Context, task: Task, job: Job, note: RunNote, onEffect: ((effect: Effect) => void) | undefined) {
+  constructor(
+    context: Context,
+    task: Task,
+    job: Job,
+    note: RunNote,
+    onEffect: ((effect: Effect) => void) | undefined,
+    inputs?: Edges,
+  ) {
     super(context, task, job, new Seat(context.slots, task));
     const { edges, values } = context.graph.edgesOf(task.key);
     const skip = outputCount(context.graph, task.key);
-    this.#record = { edges: edges.subarray(skip), values: values.subarray(skip) };
+    this.#record = inputs ?? { edges: edges.subarray(skip), values: values.subarray(skip) };
     this.#note = note;
     this.#onEffect = onEffect;
   }

@@ -10,6 +10,7 @@ import type { Json } from "../rule.ts";
 import { Caller, type Effect, never } from "./caller.ts";
 import { checkHeldResources } from "./held-resources.ts";
 import { type CommandNote, encodeResult, type Range, type Step } from "./note.ts";
+import type { Witness } from "./witness.ts";
 
 /** How long a stopped action gets for its `finally` blocks, once its commands have ended. */
 const UNWIND_MS = 1000;
@@ -45,6 +46,8 @@ export class Run extends Caller {
   again: string | undefined;
   /** Called before the first thing that could change a file. */
   beforeActing: (() => void) | undefined;
+  /** Set if the run may be stored in a cache. */
+  witness: Witness | undefined;
   openStreams = 0;
   #reachedOut = !this.context.script.sealed;
   #fault: Error | undefined;
@@ -222,6 +225,7 @@ export class Run extends Caller {
   }
 
   perform(invocation: Invocation): Promise<object> {
+    this.witness?.onCommand(invocation);
     const start = (): Promise<object> =>
       this.effect(this.commandEffect(invocation), async (run, step) => {
         const { runCommand } = await this.context.lazily("commands", () => import("./commands.ts"));

@@ -28,6 +28,16 @@ export interface BuildOptions {
   lint?: boolean;
   /** Relative to the project root. Default: ".tcmake". */
   stateDir?: string;
+  /** The folder of a cache to share with other builds, relative to the project root. */
+  cache?: string;
+  /** The most that the cache's folder holds. Default: 10,240. */
+  cacheSizeMb?: number;
+  /** The URL of a server that speaks Bazel's HTTP cache protocol. */
+  remoteCache?: string;
+  /** Takes from the server, and sends it nothing. */
+  remoteCacheReadOnly?: boolean;
+  /** How long the server may be silent before the build goes on without it. Default: 5,000. */
+  remoteCacheTimeoutMs?: number;
   signal?: AbortSignal;
   /** Adds "progress" events, with a total and the time left. */
   progress?: boolean;
@@ -56,6 +66,12 @@ const TEXT: Check = ["text", isText];
 const TEXTS: Check = ["a list of texts", isTexts];
 const SWITCH: Check = ["true or false", (value) => typeof value === "boolean"];
 const FUNCTION: Check = ["a function", (value) => typeof value === "function"];
+const COUNT: Check = ["a whole number from 1", (value) => Number.isInteger(value) && (value as number) >= 1];
+/** The URL is shown in warnings, so it may hold no secret. */
+export const CACHE_URL: Check = [
+  "an http:// or https:// URL with no user, password or query. Credentials go in TCMAKE_REMOTE_CACHE_TOKEN, or in TCMAKE_REMOTE_CACHE_USER and TCMAKE_REMOTE_CACHE_PASSWORD",
+  (value) => isText(value) && /^https?:\/\/[^@?#\s]+$/i.test(value as string) && URL.canParse(value as string),
+];
 
 type Check = [expected: string, test: (value: unknown) => boolean];
 
@@ -67,13 +83,18 @@ const CHECKS: Record<keyof BuildOptions, Check> = {
   targets: TEXTS,
   args: TEXTS,
   env: ["an object of texts", (value) => typeof value === "object" && value !== null && isTexts(Object.values(value))],
-  jobs: ["a whole number from 1", (value) => Number.isInteger(value) && (value as number) >= 1],
+  jobs: COUNT,
   keepGoing: SWITCH,
   dryRun: SWITCH,
   progress: SWITCH,
   rebuild: SWITCH,
   lint: SWITCH,
   stateDir: TEXT,
+  cache: ["the path of a folder", (value) => isText(value) && value !== ""],
+  cacheSizeMb: COUNT,
+  remoteCache: CACHE_URL,
+  remoteCacheReadOnly: SWITCH,
+  remoteCacheTimeoutMs: ["a whole number from 1 to 999999999", (value) => COUNT[1](value) && (value as number) < 1e9],
   signal: ["an AbortSignal", (value) => value instanceof AbortSignal],
   onEvent: FUNCTION,
 };

@@ -46,6 +46,9 @@ export class Session implements Context {
   readonly callers: Map<KeyId, Caller> = new Map();
   readonly finished: Map<KeyId, number> = new Map();
   readonly ran: string[] = [];
+  readonly restored: string[] = [];
+  readonly hasCache: boolean;
+  readonly atEnd: (() => Promise<void>)[] = [];
   readonly displaced: Map<string, string> = new Map();
   readonly triedFolders: Set<string> = new Set();
   readonly writers: Map<string, string> = new Map();
@@ -78,6 +81,8 @@ export class Session implements Context {
     this.lint = options.lint ?? false;
     this.rebuild = this.lint || (options.rebuild ?? false);
     this.disk = new Disk(root, this.graph, workspace.clock, new BulkStamps(root, this.graph));
+    this.hasCache = (options.cache ?? options.remoteCache) !== undefined && !options.readOnly;
+    if (this.hasCache) this.disk.digests = new Map();
     this.slots = new Slots(() => options.jobs ?? availableProcessors());
     this.#kinds = createKinds(this);
     this.engine = new Engine(this.graph, {
@@ -162,12 +167,13 @@ export class Session implements Context {
       this.disk.confirmStamps();
       dropUnusedKeys(this);
       this.#save();
-      if (this.ran.length > 0) this.workspace.expireDisplaced();
+      if (this.ran.length + this.restored.length > 0) this.workspace.expireDisplaced();
     }
     this.#warnOfDisplaced();
-    const { ran, failures } = this;
+    for (const work of this.atEnd.splice(0)) await work();
+    const { ran, restored, failures } = this;
     const ok = failures.length === 0 && !this.stopping;
-    return { ok, ran, restored: [], failures, timeMs: performance.now() - this.#startedAt };
+    return { ok, ran, restored, failures, timeMs: performance.now() - this.#startedAt };
   }
 
   /** Starts nothing more, and stops what runs. The reason's `signal`, if it has one, goes to the commands. */

@@ -1,0 +1,163 @@
+// The cache on disk. Every file appears by a rename and is checked against its hash when read, so builds share it without
+// locks, and neither a kill nor a concurrent eviction can do more than cause a miss.
+import * as fs from "node:fs";
+import { dirname, join } from "node:path";
+import { digestOf, digestOfFile, SMALL_FILE_BYTES } from "../files/hash.ts";
+import { temporaryBeside } from "../files/write.ts";
+import { type Blob, Damage, FORMAT } from "./entry.ts";
+import { noteAdded, trim } from "./eviction.ts";
+import { type Limit, limitTo } from "./limit.ts";
+
+/** Backup tools skip a folder with this file: https://bford.info/cachedir/ */
+const TAG = "Signature: 8a477f597d28d172789f06886806bc55\n# tcmake's cache. It is safe to delete.\n";
+const DIGEST_LENGTH = 64;
+let largeCopies: Limit | undefined;
+
+export class LocalStore {
+  readonly folder: string;
+  #hasGrown = false;
+
+  constructor(folder: string) {
+    this.folder = join(folder, `v${FORMAT}`);
+  }
+
+  /** The names of an address's entries, the last used first. */
+  list(address: string): string[] {
+    const folder = this.#path("ac", address);
+    if (!fs.existsSync(folder)) return [];
+    const usedAt = (name: string): number => fs.statSync(join(folder, name), { throwIfNoEntry: false })?.mtimeMs ?? 0;
+    return (ifThere(() => fs.readdirSync(folder)) ?? [])
+      .filter((name) => !name.startsWith("."))
+      .map((name) => ({ name, usedAt: usedAt(name) }))
+      .sort((a, b) => b.usedAt - a.usedAt)
+      .map(({ name }) => name);
+  }
+
+  readEntry(address: string, name: string): Buffer | undefined {
+    const path = join(this.#path("ac", address), name);
+    const bytes = ifThere(() => fs.readFileSync(path));
+    if (bytes === undefined) return undefined;
+    const entry = bytes.subarray(DIGEST_LENGTH + 1);
+    if (bytes.toString("latin1", 0, DIGEST_LENGTH) !== digestOf(entry)) throw discard(path, "an entry");
+    return entry;
+  }
+
+  writeEntry(address: string, name: string, entry: Buffer): Promise<void> {
+    const bytes = Buffer.concat([Buffer.from(`${digestOf(entry)}\n`), entry]);
+    return this.#add(join(this.#path("ac", address), name), bytes.length, (path) => fs.writeFileSync(path, bytes));
+  }
+
+  markEntryUsed(address: string, name: string): void {
+    markUsed(join(this.#path("ac", address), name));
+  }
+
+  blobPath({ sha256 }: Blob): string {
+    return this.#path("cas", sha256);
+  }
+
+  /** False if the file is not that blob. */
+  async addFile(blob: Blob, source: string): Promise<boolean> {
+    const path = this.blobPath(blob);
+    if (fs.existsSync(path) && (await holds(path, blob).catch(() => false))) {
+      markUsed(path);
+      return true;
+    }
+    try {
+      await this.addBlob(blob, async (temporary) => {
+        await copy(source, temporary, blob.size);
+        // No more widely readable than the file was.
+        fs.chmodSync(temporary, (fs.statSync(temporary).mode & 0o044) | 0o600);
+      });
+      return true;
+    } catch (error) {
+      if (error instanceof Damage) return false;
+      throw error;
+    }
+  }
+
+  /** Throws Damage if what `write` puts at the path is not that blob. */
+  addBlob(blob: Blob, write: (path: string) => Promise<void>): Promise<void> {
+    return this.#add(this.blobPath(blob), blob.size, async (temporary) => {
+      await write(temporary);
+      if (!(await holds(temporary, blob))) throw new Damage("a file that does not match its hash");
+    });
+  }
+
+  /** Never a hard link, so that writing to the copy leaves the cache alone. False if there is no such blob. */
+  async copyOut(blob: Blob, destination: string): Promise<boolean> {
+    const path = this.blobPath(blob);
+    try {
+      await copy(path, destination, blob.size);
+    } catch (error) {
+      if ((error as NodeJS.ErrnoException).code === "ENOENT") return false;
+      throw error;
+    }
+    if (!(await holds(destination, blob))) throw discard(path, "a file");
+    markUsed(path);
+    return true;
+  }
+
+  trim(limitBytes: number): void {
+    if (this.#hasGrown) trim(this.folder, limitBytes);
+  }
+
+  #path(part: "ac" | "cas", digest: string): string {
+    return join(this.folder, part, digest.slice(0, 2), digest);
+  }
+
+  async #add(path: string, size: number, write: (temporary: string) => void | Promise<void>): Promise<void> {
+    if (!this.#hasGrown && !fs.existsSync(join(this.folder, "CACHEDIR.TAG"))) {
+      fs.mkdirSync(this.folder, { recursive: true });
+      fs.writeFileSync(join(this.folder, ".gitignore"), "*\n");
+      fs.writeFileSync(join(this.folder, "CACHEDIR.TAG"), TAG);
+    }
+    this.#hasGrown = true;
+    noteAdded(this.folder, size);
+    const temporary = temporaryBeside(join(this.folder, "tmp", "new"));
+    try {
+      await write(temporary);
+      markUsed(temporary);
+      // Another build's eviction may remove the folder while it is empty.
+      for (let tries = 0; tries < 3 && fs.existsSync(temporary); tries++) {
+        fs.mkdirSync(dirname(path), { recursive: true });
+        ifThere(() => fs.renameSync(temporary, path));
+      }
+    } finally {
+      fs.rmSync(temporary, { force: true });
+    }
+  }
+}
+
+/** A reflink where the file system has them. */
+async function copy(from: string, to: string, size: number): Promise<void> {
+  if (size <= SMALL_FILE_BYTES) return fs.copyFileSync(from, to, fs.constants.COPYFILE_FICLONE);
+  largeCopies ??= limitTo(4);
+  await largeCopies(() => fs.promises.copyFile(from, to, fs.constants.COPYFILE_FICLONE));
+}
+
+async function holds(path: string, { sha256, size }: Blob): Promise<boolean> {
+  return fs.statSync(path).size === size && (await digestOfFile(path, size)) === sha256;
+}
+
+function discard(path: string, what: string): Damage {
+  fs.rmSync(path, { force: true });
+  return new Damage(`${what} that does not match its hash`);
+}
+
+function markUsed(path: string): void {
+  const now = (performance.timeOrigin + performance.now()) / 1000;
+  try {
+    fs.utimesSync(path, now, now);
+  } catch {
+    // Another user's, or on a read-only disk. It is only evicted sooner for that.
+  }
+}
+
+function ifThere<T>(work: () => T): T | undefined {
+  try {
+    return work();
+  } catch (error) {
+    if ((error as NodeJS.ErrnoException).code === "ENOENT") return undefined;
+    throw error;
+  }
+}

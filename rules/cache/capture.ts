@@ -1,0 +1,77 @@
+// Makes an entry of a run that has succeeded, if an entry can stand for it.
+import { readlinkSync } from "node:fs";
+import { type Entry, FORMAT, type Item } from "../../core/cache/entry.ts";
+import type { KeyId } from "../../core/engine/key.ts";
+import { isOutside, isWithin } from "../../core/files/paths.ts";
+import { statusOf } from "../../core/files/stamp.ts";
+import type { Context } from "../context.ts";
+import { recordedOutputs } from "../keys/makers.ts";
+import type { RuleMatch } from "../rule.ts";
+import type { RunNote } from "../run/note.ts";
+import type { Run } from "../run/run.ts";
+import type { Digests } from "./digests.ts";
+import { groupsOf } from "./inputs.ts";
+import { checkPlacement } from "./placement.ts";
+import { conceal, mapTexts, secretsOf } from "./variables.ts";
+
+export async function capture(run: Run, address: string, digests: Digests): Promise<Entry | undefined> {
+  const { context, task, job, witness } = run;
+  const note = context.store.note<RunNote>(task.key);
+  if (note === undefined || !witness?.isRepeatable || run.watched.length > 0) return undefined;
+  // Bytes are kept in base64, where a variable's value could not be found.
+  const steps = JSON.stringify(note.steps ?? []).includes('"$bytes"') ? undefined : note.steps;
+  // No other load of such a build file has its fingerprint, so only a rehearsal could vouch for the entry.
+  if (context.script.volatile && steps === undefined) return undefined;
+
+  const secrets = secretsOf(context, run.trail);
+  const groups = await groupsOf(context, task.key, run.trail, digests, secrets);
+  if (groups === undefined) return undefined;
+  const items: Item[] = [];
+  for (const [key] of recordedOutputs(context.graph, task.key)) {
+    const item = await itemOf(context, key, digests);
+    if (item === undefined) return undefined;
+    items.push(item);
+  }
+  const layout = { produced: [...run.produced], items };
+  if (hasLeftOtherFiles(run, items) || !isRestorable(context, job.match as RuleMatch, layout)) return undefined;
+
+  const commands = note.commands.map(({ startedAt: _, ...command }) => command);
+  const calls = mapTexts({ commands, steps }, (text) => conceal(text, secrets));
+  const printed = witness.printed().map(({ stream, text }) => ({ stream, text: conceal(text, secrets) }));
+  return { format: FORMAT, address, code: context.code, groups, ...layout, printed, busyMs: note.busyMs, ...calls };
+}
+
+async function itemOf({ graph, root, disk }: Context, key: KeyId, digests: Digests): Promise<Item | undefined> {
+  const path = graph.name(key);
+  const status = disk.statusOf(key);
+  if (status?.own.isSymbolicLink()) {
+    const target = readlinkSync(root.absolute(path));
+    // In another checkout it would lead back to this one.
+    return target.startsWith("/") && !isOutside(root.normalize(target)) ? undefined : { type: "symlink", path, target };
+  }
+  if (status === undefined) return undefined;
+  const mode = Number(status.own.mode) & 0o777;
+  if (status.own.isDirectory()) return { type: "directory", path, mode };
+  const isAsRecorded = status.stamp === Math.abs(graph.stamp[key]);
+  if (!status.own.isFile() || !isAsRecorded || status.own.mode & 0o7000n) return undefined;
+  return { type: "file", path, mode, sha256: await digests.ofFile(path, status), size: Number(status.own.size) };
+}
+
+/** Whether it is known to have written files in the project that a restore would not bring back. */
+function hasLeftOtherFiles({ context, ownFiles, traced, byProducts }: Run, items: readonly Item[]): boolean {
+  const held = new Set(items.map(({ path }) => path));
+  return [...ownFiles, ...traced.writes].some((path) => {
+    if (held.has(path) || byProducts.has(path) || isOutside(path) || isWithin(path, context.workspace.statePath))
+      return false;
+    return statusOf(context.root.absolute(path))?.own.isDirectory() === false;
+  });
+}
+
+function isRestorable(context: Context, match: RuleMatch, layout: Pick<Entry, "items" | "produced">): boolean {
+  try {
+    checkPlacement(context, match, layout);
+    return true;
+  } catch {
+    return false;
+  }
+}

@@ -1,0 +1,60 @@
+// Where an entry may write: at the rule's declared outputs, and at further places in the project where nothing of anyone
+// else's stands.
+import { lstatSync } from "node:fs";
+import { Damage, type Entry } from "../../core/cache/entry.ts";
+import type { KeyId } from "../../core/engine/key.ts";
+import { ancestorsOf, isOutside, isWithin, parentOf } from "../../core/files/paths.ts";
+import { entriesUnder } from "../../core/files/tree.ts";
+import type { Context } from "../context.ts";
+import { recordedOutputs } from "../keys/makers.ts";
+import type { RuleMatch } from "../rule.ts";
+
+type Layout = Pick<Entry, "items" | "produced">;
+
+/** Throws Damage if the entry names a place that is not the rule's to write. */
+export function checkPlacement(context: Context, match: RuleMatch, { items, produced }: Layout): void {
+  const { root, rules, workspace } = context;
+  const refuse = (path: string, why: string): never => {
+    throw new Damage(`an entry for ${match.out} that names ${JSON.stringify(path.slice(0, 200))}, ${why}`);
+  };
+  for (const path of [...produced, ...items.map((item) => item.path)]) {
+    if (isOutside(path) || /(?:^|\/)\.{0,2}(?:\/|$)|\0/.test(path)) refuse(path, "which is not a path in the project");
+  }
+  const roots = new Set([...match.outs, ...produced]);
+  const types = new Map(items.map(({ path, type }) => [path, type]));
+  if (types.size < items.length) refuse(match.out, "and some path twice");
+  for (const path of roots) if (!types.has(path)) refuse(path, "but does not hold it");
+  for (const [at, out] of match.outs.entries()) {
+    const unfit = match.rule.outputs[at].isDirectory ? "file" : "directory";
+    if (types.get(out) === unfit) refuse(out, `as a ${unfit}`);
+  }
+  for (const { path } of items) {
+    const folders = ancestorsOf(path);
+    if (folders.some((folder) => (types.get(folder) ?? "directory") !== "directory"))
+      refuse(path, "which is behind a symlink or a file");
+    if (!roots.has(path) && !types.has(parentOf(path))) refuse(path, "which is no output of the rule");
+    if (match.outs.some((out) => isWithin(path, out))) continue;
+    if (isWithin(path, workspace.statePath) || /(?:^|\/)\.git(?:\/|$)/i.test(path) || rules.isNamed(path))
+      refuse(path, "which is no output of the rule");
+    // The way to a declared output is the build file's choice, as when build/ is a link to another disk.
+    const unchosen = folders.filter((folder) => !types.has(folder) && !match.outs.some((out) => isWithin(out, folder)));
+    if (unchosen.some((folder) => isSymlink(root.absolute(folder)))) refuse(path, "which is behind a symlink");
+  }
+}
+
+/** Whether all that stands where the entry's undeclared outputs go was made by this rule, and so is cleared first. */
+export function hasRoom({ graph, root }: Context, key: KeyId, { produced }: Layout): boolean {
+  if (produced.length === 0) return true;
+  const made = new Set(recordedOutputs(graph, key).map(([output]) => graph.name(output)));
+  return produced
+    .flatMap((path) => entriesUnder(root, path))
+    .every((path) => made.has(path) || lstatSync(root.absolute(path), { throwIfNoEntry: false })?.isDirectory());
+}
+
+function isSymlink(path: string): boolean {
+  try {
+    return lstatSync(path).isSymbolicLink();
+  } catch {
+    return false;
+  }
+}

@@ -1,0 +1,84 @@
+// Puts an entry's outputs in place and records them as a run would. Every file is fetched and checked before anything of
+// the project is touched.
+import * as fs from "node:fs";
+import { dirname, join } from "node:path";
+import type { Entry, Item } from "../../core/cache/entry.ts";
+import type { Edges } from "../../core/engine/key.ts";
+import { concatEdges } from "../../core/engine/trail.ts";
+import { Flag } from "../keys/catalogue.ts";
+import { type JobOutputs, notePath } from "../run/job.ts";
+import type { RunNote } from "../run/note.ts";
+import type { Run } from "../run/run.ts";
+import type { Sharing } from "./open.ts";
+import { hasRoom } from "./placement.ts";
+
+/** False if a file cannot be had, or has no room. Throws, leaving no output, if one cannot be put in place. */
+export async function restore(
+  run: Run,
+  sharing: Sharing,
+  entry: Entry,
+  inputs: Edges,
+  note: RunNote,
+): Promise<boolean> {
+  const { context, task, job, signal } = run;
+  const { graph, root, disk } = context;
+  const outputs = job.outputs as JobOutputs;
+  const record = (edges: Edges, code: number): void => {
+    graph.setEdges(task.key, edges);
+    graph.set("flags", task.key, Flag.RULED);
+    graph.set("code", task.key, code);
+    context.saveSoon();
+  };
+  if (!hasRoom(context, task.key, entry)) return false;
+  fs.mkdirSync(sharing.scratch, { recursive: true });
+  const prefix = join(sharing.scratch, String(context.tick()));
+  const staged = (at: number): string => `${prefix}-${at}`;
+  const fetches = entry.items.map((item, at) => item.type !== "file" || sharing.cache.fetch(item, staged(at), signal));
+  if (!(await Promise.all(fetches)).every(Boolean) || context.stopping) return false;
+  await context.workspace.background.stop(task.key);
+
+  try {
+    graph.set("code", task.key, 0);
+    outputs.prepare();
+    for (const path of entry.produced) {
+      run.ownFolders.add(path);
+      run.produce(path);
+    }
+    place(entry.items, (path) => root.absolute(path), staged);
+    disk.stamps.discard();
+    record(concatEdges(await outputs.collect(run), inputs), context.code);
+  } catch (error) {
+    // With keepOutputs nothing else would, and there were none before.
+    for (const out of job.match?.rule.options.keepOutputs ? job.match.outs : [])
+      fs.rmSync(root.absolute(out), { recursive: true, force: true });
+    record(outputs.discard(run), 0);
+    throw error;
+  }
+  context.store.setNote(task.key, note);
+  notePath(context, task.key, note.busyMs);
+  context.finished.set(task.key, context.tick());
+  return true;
+}
+
+/** Symlinks come after the files, so that nothing is written through one; a folder's mode comes last, as it may bar writing. */
+function place(items: readonly Item[], absolute: (path: string) => string, staged: (at: number) => string): void {
+  for (const [at, item] of items.entries()) {
+    const path = absolute(item.path);
+    fs.mkdirSync(item.type === "directory" ? path : dirname(path), { recursive: true });
+    if (item.type !== "file") continue;
+    move(staged(at), path);
+    fs.chmodSync(path, item.mode);
+  }
+  for (const item of items) if (item.type === "symlink") fs.symlinkSync(item.target, absolute(item.path));
+  for (const item of items.toReversed()) if (item.type === "directory") fs.chmodSync(absolute(item.path), item.mode);
+}
+
+function move(from: string, to: string): void {
+  try {
+    fs.renameSync(from, to);
+  } catch (error) {
+    if ((error as NodeJS.ErrnoException).code !== "EXDEV") throw error;
+    fs.copyFileSync(from, to, fs.constants.COPYFILE_EXCL);
+    fs.unlinkSync(from);
+  }
+}

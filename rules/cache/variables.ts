@@ -1,0 +1,77 @@
+// Keeps the values of environment variables out of entries. Where one turns up in a command line, in what a command printed
+// or in a result, the entry holds a mark with the variable's name and a hash. Only a build that has the same value can put it back.
+import { Edge, type Edges } from "../../core/engine/key.ts";
+import { digestOf } from "../../core/files/hash.ts";
+import type { Context } from "../context.ts";
+import { KeyKind } from "../keys/catalogue.ts";
+
+/** Shorter values turn up by chance. The bar is lower for a variable that the build file is known to have read. */
+const SHORTEST_READ = 3;
+const SHORTEST_OTHER = 8;
+const MARK = /\0([^\0=]+)=([0-9a-f]{16})\0/g;
+
+export interface Secrets {
+  pattern: RegExp | undefined;
+  /** From a text to the variable that holds it. */
+  names: Map<string, string>;
+}
+
+const known = new WeakMap<Context, Map<string, Secrets>>();
+
+export function secretsOf(context: Context, trail: Edges): Secrets {
+  const { graph } = context;
+  const keys = Array.from(trail.edges, (edge) => edge & Edge.KEY);
+  // An oracle or a memo may pass on what it read.
+  const askers = keys.filter((key) => graph.kind[key] === KeyKind.ORACLE || graph.kind[key] === KeyKind.MEMO);
+  const settings = [...keys, ...[graph.find(KeyKind.TOP, "top"), ...askers].flatMap((key) => graph.dependenciesOf(key))]
+    .filter((key) => graph.kind[key] === KeyKind.SETTING)
+    .map((key) => graph.name(key).replace(/^[^:]*:?/, ""));
+  const read = new Set(settings.sort());
+  const memo = known.get(context) ?? new Map<string, Secrets>();
+  known.set(context, memo);
+  const id = [...read].join("=");
+  if (!memo.has(id)) memo.set(id, collect(context, read));
+  return memo.get(id) as Secrets;
+}
+
+function collect(context: Context, read: ReadonlySet<string>): Secrets {
+  const names = new Map<string, string>();
+  for (const name of new Set([...read, ...Object.keys(context.environment())])) {
+    const isRead = read.has(name) || name.startsWith("TCMAKE_REMOTE_CACHE_");
+    for (const piece of piecesOf(context, name, isRead)) {
+      if (piece.length >= (isRead ? SHORTEST_READ : SHORTEST_OTHER) && !names.has(piece)) names.set(piece, name);
+    }
+  }
+  const choices = [...names.keys()].sort((a, b) => b.length - a.length).map((text) => text.replace(/\W/g, "\\$&"));
+  return { names, pattern: choices.length > 0 ? new RegExp(choices.join("|"), "g") : undefined };
+}
+
+/** The value as it is, as sh and JSON quote it, and perhaps its words. */
+function piecesOf(context: Context, name: string, withWords: boolean): string[] {
+  return [context.getEnv(name), process.env[name]]
+    .filter((value) => typeof value === "string")
+    .flatMap((value) => [value, ...(withWords ? value.split(/\s+/) : [])])
+    .flatMap((text) => [text, text.replaceAll("'", "'\\''"), JSON.stringify(text).slice(1, -1)]);
+}
+
+function hashOf(piece: string): string {
+  return digestOf(piece).slice(0, 16);
+}
+
+export function conceal(text: string, { pattern, names }: Secrets): string {
+  return pattern ? text.replace(pattern, (piece) => `\0${names.get(piece)}=${hashOf(piece)}\0`) : text;
+}
+
+/** Where this build has another value, the text gets `$NAME`, and `onLoss` is called. */
+export function reveal(text: string, context: Context, onLoss?: () => void): string {
+  return text.replace(MARK, (_, name: string, hash: string) => {
+    const piece = piecesOf(context, name, true).find((each) => hashOf(each) === hash);
+    if (piece === undefined) onLoss?.();
+    return piece ?? `$${name}`;
+  });
+}
+
+/** A copy of a JSON value, with each string changed. */
+export function mapTexts<T>(value: T, change: (text: string) => string): T {
+  return JSON.parse(JSON.stringify(value), (_, field) => (typeof field === "string" ? change(field) : field));
+}
