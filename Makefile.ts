@@ -3,7 +3,7 @@ import { $, command, Exit, getArgs, glob, need, phony, rule, Stdout, want, write
 
 const WORKER = `dist/native/${process.platform}-${process.arch}/tcmake-worker`;
 /** From an entry point's name to its file. */
-const ENTRY_POINTS: Record<string, string> = { tcmake: "index" };
+const ENTRY_POINTS: Record<string, string> = { tcmake: "index", "tcmake/shell": "shell", "tcmake/script": "script" };
 const tools = { addPath: { before: ["node_modules/.bin"] } };
 const sources = () => glob(["{core,rules,cli}/**/*.ts", "tsconfig.json", "package.json"]);
 const esbuild = (entry: string, out: string, ...flags: string[]) =>

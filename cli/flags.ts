@@ -45,6 +45,7 @@ export const FLAGS = {
   "remote-cache": { value: "URL", help: "Share outputs through the HTTP cache at URL" },
   "remote-cache-read-only": { help: "Send the HTTP cache nothing" },
   "remote-cache-timeout": { value: "MS", help: "Go on without the HTTP cache if it is silent for MS (default: 5000)" },
+  "export-sh": { value: "FILE", help: "Build, then write the build as one sh script that needs no Node" },
   "state-dir": { value: "DIR", help: "Keep the state in DIR (default: .tcmake)" },
   help: { short: "h", help: "Show this help" },
   version: { help: "Show the version" },

@@ -21,6 +21,7 @@ export const MODES: Table<Mode> = {
   list: async () => (await import("./modes/list.ts")).list,
   why: async () => (await import("./modes/why.ts")).why,
   graph: async () => (await import("./modes/graph.ts")).graph,
+  "export-sh": async () => (await import("./modes/export-sh.ts")).exportSh,
 };
 
 export function chosen<Entry>(table: Table<Entry>, flags: Arguments["flags"]): (() => Promise<Entry>) | undefined {

@@ -8,6 +8,8 @@ import { watchResults } from "./watch/results.ts";
 
 export const libraries: Libraries = {
   tcmake: () => ({ ...vocabulary, build, watch, BuildError }),
+  "tcmake/shell": () => import("./shell/index.ts"),
+  "tcmake/script": () => import("./script/index.ts"),
 };
 
 /** Rejects with a BuildError when the build fails. Prints nothing. */

@@ -1,0 +1,85 @@
+// One thing that an action did, as lines of sh.
+import { parentOf } from "../../core/files/paths.ts";
+import { runsCallerCode } from "../../core/process/facts.ts";
+import type { Invocation } from "../../core/process/host.ts";
+import { withoutFilters } from "../../core/process/known-filters.ts";
+import type { Plan } from "../../core/process/plan.ts";
+import { RuleError } from "../errors.ts";
+import type { Caller } from "../run/caller.ts";
+import { commandText, mapStages } from "../script/command-text.ts";
+import { word } from "../script/placeholders.ts";
+import { operand } from "../shell/operation.ts";
+import { printCommands } from "../shell/print.ts";
+import type { Deed } from "./recorder.ts";
+import type { Relocation } from "./relocation.ts";
+
+/** These only tell the action something, and what it made of that is in its other calls. */
+const QUESTIONS = new Set(["read", "list", "needDepfile", "stale"]);
+
+/** Throws, with the reason, if there are none. */
+export function linesOf(deed: Deed, caller: Caller, relocation: Relocation): string[] {
+  const { effect, ok, result } = deed;
+  const text = (plain: string): string => word(relocation.text(plain));
+  if (effect.invocation) {
+    const line = commandLine(effect.invocation, caller, relocation);
+    // The action went on after its failure.
+    return [ok ? line : `${line} || true`];
+  }
+  if (!ok) return [];
+  const [name, first, second] = effect.call as string[];
+  const lines = effect.shell?.(text, result);
+  if (lines) return lines;
+  if (QUESTIONS.has(name)) return [];
+  switch (name) {
+    case "writeText":
+    case "fileOf":
+      return [
+        ...makeParents([first], text),
+        ...printCommands(relocation.text(second), word).map(
+          (print, at) => `${print} ${at === 0 ? ">" : ">>"}${text(first)}`,
+        ),
+      ];
+    case "copyFile": {
+      const [from, to] = [first, second].map((path) => text(operand(path)));
+      return from === to ? [] : [...makeParents([second], text), `rm -f ${to}`, `cp ${from} ${to}`];
+    }
+    case "withTempDir":
+      return [`mkdir ${text(relocation.addTemporary(result as string))}`];
+    default:
+      throw new RuleError(`no POSIX program does what its ${name}() does`);
+  }
+}
+
+export function makeParents(paths: readonly string[], text: (word: string) => string): string[] {
+  const folders = new Set(paths.map(parentOf).filter((folder) => folder !== "."));
+  return folders.size === 0 ? [] : [`mkdir -p ${Array.from(folders, (folder) => text(operand(folder))).join(" ")}`];
+}
+
+function commandLine(
+  { plan: given, mode, commandLine: line }: Invocation,
+  caller: Caller,
+  relocation: Relocation,
+): string {
+  if (mode === "background") throw new RuleError(`it starts a background process: ${line}`);
+  const { stdout, stdouterr } = given.last.wanted;
+  // What the action made of the output is in its later calls, so the command runs only for what else it does.
+  const isCollected =
+    (mode === "stream" || (stdout ?? stdouterr) !== undefined) && given.last.settings.fileStdout === undefined;
+  const needed = isCollected ? withoutLastFilters(given) : given;
+  const plan = runsCallerCode(needed) ? undefined : withoutFilters(needed);
+  if (plan === undefined)
+    throw new RuleError(`it has a stream or a line filter that no POSIX program matches: ${line}`);
+  const text = commandText(
+    mapStages(plan, (stage) => relocation.stage(stage)),
+    caller,
+    "empty",
+  );
+  return isCollected ? `{ ${text}; } >/dev/null` : text;
+}
+
+/** A filter that tcmake knows stays, since `head` is what ends some commands. */
+function withoutLastFilters(plan: Plan): Plan {
+  if (!runsCallerCode(plan) && withoutFilters(plan)) return plan;
+  const stages = plan.stages.slice(0, plan.stages.findLastIndex(({ type }) => type === "process") + 1);
+  return { ...plan, stages, last: stages[stages.length - 1] };
+}
