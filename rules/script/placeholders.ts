@@ -4,13 +4,13 @@ import { quoteArgument, singleQuote } from "../../core/process/quote.ts";
 
 /** Random, so that no text from elsewhere can pose as a mark. */
 const SEAL = `x${Math.random().toString(36).slice(2, 12)}`;
-const MARK = new RegExp(`\uE000${SEAL}:(\\w+|@)\uE001`, "g");
+const MARK = new RegExp(`\uE000${SEAL}-(\\w+|@)\uE001`, "g");
 /** Before a mark, keeps code that joins paths from taking it for a relative one. It stands for nothing. */
 export const ABSOLUTE: string = `/\uE000${SEAL}\uE001`;
 
 /** Stands for the shell's variable, or with "@" for the script's arguments. */
 export function placeholder(variable: string): string {
-  return `\uE000${SEAL}:${variable}\uE001`;
+  return `\uE000${SEAL}-${variable}\uE001`;
 }
 
 export function variablesIn(text: string): string[] {

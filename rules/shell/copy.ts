@@ -41,8 +41,7 @@ export async function cp(from: Paths, to: string, options: CopyOptions = {}): Pr
           const goesInto = isFolderFor(operation, destination, Array.isArray(from), items[0].type === "directory");
           const target = targetFor(goesInto);
           if (items[0].type === "directory") checkIsNotInside(operation, realpathSync(source.absolute), source, target);
-          if (withRealParent(source.absolute) === withRealParent(target.absolute))
-            throw operation.failure(target, "EINVAL", `is the same file as ${source.given}`);
+          checkIsAnother(operation, source, target);
           await copyEntries(operation, items, source, target, preserve);
           return goesInto;
         },
@@ -109,4 +108,11 @@ export function isFolderFor(operation: Operation, destination: Place, isList: bo
 export function checkIsNotInside(operation: Operation, real: string, source: Place, target: Place): void {
   if (isWithin(withRealParent(target.absolute), real))
     throw operation.failure(source, "EINVAL", `cannot go into itself, at ${target.given}`);
+}
+
+/** Putting a link in the place of the file that it leads to would lose that file. */
+export function checkIsAnother(operation: Operation, source: Place, target: Place): void {
+  const [from, to] = [statusOf(source.absolute), statusOf(target.absolute)?.own];
+  if ([from?.own, from?.target].some((stats) => to && stats?.dev === to.dev && stats.ino === to.ino))
+    throw operation.failure(target, "EINVAL", `is the same file as ${source.given}`);
 }

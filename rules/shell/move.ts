@@ -3,7 +3,7 @@ import { lstatSync, promises, renameSync, statSync } from "node:fs";
 import { basename, dirname } from "node:path";
 import type { Paths } from "../../core/files/paths.ts";
 import { temporaryBeside } from "../../core/files/write.ts";
-import { checkIsNotInside, isFolderFor, needNamed } from "./copy.ts";
+import { checkIsAnother, checkIsNotInside, isFolderFor, needNamed } from "./copy.ts";
 import { copyEntries, itemsOnDisk } from "./copy-entries.ts";
 import { factOf } from "./look.ts";
 import { inside, Operation, operand, type Place } from "./operation.ts";
@@ -26,6 +26,7 @@ export async function mv(from: Paths, to: string): Promise<void> {
           const goesInto = isFolderFor(operation, destination, Array.isArray(from), isTree);
           const target = goesInto ? inside(destination, basename(source.absolute)) : destination;
           if (isTree) checkIsNotInside(operation, withRealParent(source.absolute), source, target);
+          checkIsAnother(operation, source, target);
           await operation.attempt(target, () => move(operation, source, target));
         },
         shell: (text) => [`mv -f ${text(operand(source.name))} ${text(operand(destination.name))}`],

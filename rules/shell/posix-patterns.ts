@@ -35,7 +35,8 @@ const TOKEN = /(\\.|\[(?:\\.|[^\]])*\]|.)([*+?]|\{\d+(?:,\d*)?\})?/gsu;
  */
 function expressionOf(pattern: string | RegExp, isTest: boolean): string | undefined {
   if (typeof pattern === "string") return /[\0\n]/.test(pattern) ? undefined : literal(pattern, isTest);
-  if (/[^g]/.test(pattern.flags) || /\(\?|(?:^|[(|])(?:[|)]|$)/.test(pattern.source)) return undefined;
+  if (/[^g]/.test(pattern.flags) || /\(\?|(?:^|[(|])(?:[|)]|$)/.test(pattern.source.replace(/\\./g, "x")))
+    return undefined;
   let expression = "";
   for (const [, atom, repeat = ""] of pattern.source.matchAll(TOKEN)) {
     // What matches any one character would match one byte, which is the same only for a whole run of them.
