@@ -10,7 +10,12 @@ import { programText } from "./sh/program-text.ts";
  * One pipeline or subshell, to be run in the host's folder. The plan must hold no line filter and no stream.
  * A command with no input of its own reads nothing, or with "inherit" whatever the script reads.
  */
-export function shellText(plan: Plan, host: CommandHost, stdin: "empty" | "inherit" = "empty"): string {
+export function shellText(
+  plan: Plan,
+  host: CommandHost,
+  stdin: "empty" | "inherit" = "empty",
+  pipeline: (stages: readonly string[]) => string = pipelineText,
+): string {
   const { inputs } = plan.stages[0].settings;
   const isOneFile = inputs.length === 1 && "file" in inputs[0];
   const readsNothing = inputs.length === 0 && stdin === "empty" && !plan.interactive;
@@ -31,7 +36,7 @@ export function shellText(plan: Plan, host: CommandHost, stdin: "empty" | "inher
     if (inputs.some((input) => "file" in input)) stages.unshift(feed);
     else stages[0] = `${feed} | ${stages[0]}`;
   }
-  let text = stages.length === 1 ? stages[0] : pipelineText(stages);
+  let text = stages.length === 1 ? stages[0] : pipeline(stages);
   const emptied = [...shared].filter(([, append]) => !append).map(([path]) => `true >${quoteArgument(path)} && `);
   if (emptied.length > 0) text = `(${emptied.join("")}${text})`;
   return plan.last.wanted.exit === "any" ? `{ ${text} || true; }` : text;
@@ -103,7 +108,8 @@ function inputText(input: Input): string {
 /** POSIX sh reports only a pipeline's last stage, so each stage sends its own status through descriptor 3. */
 function pipelineText(stages: readonly string[]): string {
   const names = stages.map((_, index) => `code${index + 1}`);
-  const piped = stages.map((stage, index) => `{ { ${stage}; } 3>&- 4>&- || echo "${names[index]}=$?" >&3; }`);
+  // No braces around the stage: dash lets their redirections replace those of a lone subshell inside.
+  const piped = stages.map((stage, index) => `{ ${stage} 3>&- 4>&- || echo "${names[index]}=$?" >&3; }`);
   const checks = names.slice(0, -1).map((name) => `case $${name} in (0|141) ;; (*) exit "$${name}" ;; esac; `);
   const run = `{ eval "$({ ${piped.join(" | ")} >&4; } 3>&1)"; } 4>&1`;
   return `(${names.map((name) => `${name}=0`).join(" ")}; ${run}; ${checks.join("")}exit "$${names.at(-1)}")`;

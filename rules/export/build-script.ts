@@ -10,7 +10,7 @@ import { Flag, KeyKind } from "../keys/catalogue.ts";
 import { recordedOutputs } from "../keys/makers.ts";
 import type { RuleMatch } from "../rule.ts";
 import { frame } from "../script/frame.ts";
-import { checkIsExpanded, word } from "../script/placeholders.ts";
+import { laidOut, word } from "../script/placeholders.ts";
 import { operand } from "../shell/operation.ts";
 import { linesOf, makeParents } from "./deeds.ts";
 import type { Deed, Recorder, Recording } from "./recorder.ts";
@@ -45,7 +45,13 @@ export async function buildScript(
     throw new RuleError([...obstacles.slice(0, SHOWN), ...more, remedy].join("\n"));
   }
   const variables = environment(context, options, relocation);
-  return frame([SIGNATURE], [...opening(context, options.path, relocation), ...variables, ...lines, "", "step=''"]);
+  return frame([SIGNATURE], "-e", [
+    ...opening(context, options.path, relocation),
+    ...variables,
+    ...lines,
+    "",
+    "step=''",
+  ]);
 }
 
 class Steps {
@@ -107,10 +113,7 @@ class Steps {
       if (lines.length === 0) return;
       if (this.#current !== key) this.lines.push("", `step ${word(target)}`);
       this.#current = key;
-      for (const line of lines) {
-        checkIsExpanded(line);
-        this.lines.push(line);
-      }
+      for (const line of lines) this.lines.push(laidOut(line));
     } catch (error) {
       if (!(error instanceof RuleError || error instanceof TypeError)) throw error;
       const where = site === undefined ? "" : ` (${this.#context.script.locate(site)})`;
@@ -138,8 +141,6 @@ function opening({ root, workspace }: Context, path: string, { used }: Relocatio
   const back = posix.relative(posix.dirname(root.absolute(path)), root.path);
   const landmark = word(root.normalize(workspace.buildFile ?? "."));
   return [
-    "set -e",
-    "",
     // A script outside the project cannot know where that has gone.
     isOutside(path)
       ? `[ -e ${landmark} ] || { echo "$0: run this in the project's folder" >&2; exit 2; }`

@@ -44,7 +44,8 @@ export function linesOf(deed: Deed, caller: Caller, relocation: Relocation): str
       return from === to ? [] : [...makeParents([second], text), `rm -f ${to}`, `cp ${from} ${to}`];
     }
     case "withTempDir":
-      return [`mkdir ${text(relocation.addTemporary(result as string))}`];
+      relocation.addTemporary(result as string);
+      return [`mkdir ${text(result as string)}`];
     default:
       throw new RuleError(`no POSIX program does what its ${name}() does`);
   }
@@ -74,7 +75,7 @@ function commandLine(
     caller,
     "empty",
   );
-  return isCollected ? `{ ${text}; } >/dev/null` : text;
+  return isCollected ? `${text} >/dev/null` : text;
 }
 
 /** A filter that tcmake knows stays, since `head` is what ends some commands. */

@@ -17,10 +17,8 @@ export class Relocation {
     this.#root = root === "/" ? undefined : new RegExp(`${START}(?:${spellings.join("|")})(?![\\w.-])`, "g");
   }
 
-  /** Gives what the script calls it. */
-  addTemporary(path: string): string {
+  addTemporary(path: string): void {
     this.#temporaries.set(path, `/${this.#temporaries.size + 1}`);
-    return path;
   }
 
   /** With placeholders for those paths. */

@@ -62,9 +62,7 @@ export class ScriptBuilder {
   /** Stops the whole script with a message, from any depth. */
   fail(message: Word, status = 1): void {
     checkStatus(status, 1);
-    this.#writer.line(
-      `${this.#writer.helper("fail")} ${this.#writer.word(message)}${status === 1 ? "" : ` ${status}`}`,
-    );
+    this.#writer.line(`tcmake_fail ${this.#writer.word(message)}${status === 1 ? "" : ` ${status}`}`);
   }
 
   exit(status: Int | number = 0): void {
@@ -109,9 +107,7 @@ export class ScriptBuilder {
     writer.word(this.rest[0]);
     const [variable, marked] = this.#declare(name);
     const otherwise =
-      fallback === undefined
-        ? `${writer.helper("fail")} 'missing argument: ${name}' 2`
-        : `${variable}=${this.#assigned(fallback)}`;
+      fallback === undefined ? `tcmake_fail 'missing argument: ${name}' 2` : `${variable}=${this.#assigned(fallback)}`;
     writer.line(`if [ $# -gt 0 ]; then ${variable}=$1; shift; else ${otherwise}; fi`);
     return marked as Variable<Text>;
   }
@@ -130,9 +126,7 @@ export class ScriptBuilder {
     const writer = this.#writer;
     const [variable, marked] = this.#declare(`env_${name.toLowerCase()}`);
     const otherwise =
-      fallback === undefined
-        ? `${writer.helper("fail")} '${name} is not set'`
-        : `${variable}=${this.#assigned(fallback)}`;
+      fallback === undefined ? `tcmake_fail '${name} is not set'` : `${variable}=${this.#assigned(fallback)}`;
     writer.line(`if [ -n "\${${name}+set}" ]; then ${variable}=$${name}; else ${otherwise}; fi`);
     return marked as Variable<Text>;
   }
@@ -155,8 +149,7 @@ export class ScriptBuilder {
     const writer = this.#writer;
     const value = writer.word(text);
     const [variable, marked] = this.#declare(name, true);
-    writer.helper("fail");
-    writer.checked(`${variable}=$(${writer.helper("integer")} ${value})`);
+    writer.checked(`${variable}=$(tcmake_integer ${value})`);
     return marked as Variable<Int>;
   }
 

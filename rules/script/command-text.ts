@@ -3,9 +3,11 @@ import type { CommandHost } from "../../core/process/host.ts";
 import type { Plan, ProcessStage, Script } from "../../core/process/plan.ts";
 import { HOLE } from "../../core/process/sh/findings.ts";
 import { lex } from "../../core/process/sh/lexer.ts";
+import { pipefailShell } from "../../core/process/sh/program-text.ts";
 import { shellText } from "../../core/process/to-shell.ts";
 import {
   ABSOLUTE,
+  BREAK,
   expandQuoted,
   placeholder,
   replacePlaceholders,
@@ -15,7 +17,16 @@ import {
 
 /** The plan must hold no line filter and no stream. */
 export function commandText(plan: Plan, host: CommandHost, stdin: "empty" | "inherit"): string {
-  return expandQuoted(shellText(mapStages(plan, prepare), host, stdin));
+  const text = shellText(mapStages(plan, prepare), host, stdin, pipelineText);
+  return expandQuoted(text.replaceAll(pipefailShell, () => '"$tcmake_shell"'));
+}
+
+/** A stage a line. Descriptor 3 takes the failures to the helper, and 4 is the real stdout. */
+function pipelineText(stages: readonly string[]): string {
+  // A function's `exit` must end only the call, so that its status is reported.
+  const contained = stages.map((stage) => (/^(?:[^(].*\| )?fn_/s.test(stage) ? `(${stage})` : stage));
+  const lines = contained.map((stage, at) => `${BREAK}  { ${stage} 3>&- 4>&- || echo "<${at + 1}:$?>" >&3; }`);
+  return `{ tcmake_pipeline ${stages.length} "$({${lines.join(" |")} >&4${BREAK}} 3>&1)"; } 4>&1`;
 }
 
 export function mapStages(plan: Plan, change: (stage: ProcessStage) => ProcessStage): Plan {

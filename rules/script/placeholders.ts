@@ -8,6 +8,9 @@ const MARK = new RegExp(`\uE000${SEAL}-(\\w+|@)\uE001`, "g");
 /** Before a mark, keeps code that joins paths from taking it for a relative one. It stands for nothing. */
 export const ABSOLUTE: string = `/\uE000${SEAL}\uE001`;
 
+/** A line break outside quotes, after which the text can be indented. */
+export const BREAK: string = `\uE002${SEAL}`;
+
 /** Stands for the shell's variable, or with "@" for the script's arguments. */
 export function placeholder(variable: string): string {
   return `\uE000${SEAL}-${variable}\uE001`;
@@ -48,8 +51,10 @@ export function expandQuoted(text: string): string {
   });
 }
 
-export function checkIsExpanded(text: string): void {
-  if (!text.toLowerCase().includes(SEAL)) return;
+/** A statement as it goes into the script. Throws if part of a mark is left in it. */
+export function laidOut(statement: string, indent = ""): string {
+  const text = indent + statement.replaceAll(BREAK, `\n${indent}`);
+  if (!text.toLowerCase().includes(SEAL)) return text;
   throw new TypeError(
     "A script's value was cut up, changed or encoded as if it were known already. It can only be joined to other text, and in stdin to at most 32,000 characters.",
   );

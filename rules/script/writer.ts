@@ -10,23 +10,8 @@ import { type Condition, Test } from "./conditions.ts";
 import { frame } from "./frame.ts";
 import { Names } from "./names.ts";
 import { patternText } from "./patterns.ts";
-import { checkIsExpanded, placeholder, variablesIn, word } from "./placeholders.ts";
+import { laidOut, placeholder, variablesIn, word } from "./placeholders.ts";
 import type { Word } from "./values.ts";
-
-/** The functions that a script gets if it uses them. */
-const HELPERS = {
-  fail: ['  printf \'%s: %s\\n\' "${0##*/}" "$1" >&2', '  exit "${2-1}"'],
-  no_or_stop: ['  [ "$1" -eq 1 ] || exit "$1"', "  return 1"],
-  // Some shells run what they find in an operand, and read a leading zero as octal.
-  integer: [
-    '  set -- "${1#"${1%%[! \t]*}"}"',
-    '  set -- "${1%"${1##*[! \t]}"}"',
-    `  case \${1#[-+]} in '' | *[!0-9]*) tcmake_fail "not a whole number: $1" ;; esac`,
-    '  set -- "${1%%[0-9]*}" "${1#[-+]}"',
-    '  set -- "${1#+}" "${2#"${2%%[!0]*}"}"',
-    `  if [ -z "$2" ]; then echo 0; else printf '%s\\n' "$1$2"; fi`,
-  ],
-};
 
 export type Block = "loop" | "function" | "other";
 
@@ -40,14 +25,11 @@ export class Writer {
   /** The blocks that are open, outermost first. */
   readonly blocks: Block[] = [];
   readonly #lines: string[] = [];
-  readonly #helpers = new Set<keyof typeof HELPERS>();
   #isFinished = false;
 
-  /** Only its first line is indented, since the others are inside quotes. */
   line(text: string): void {
     if (this.#isFinished) throw new TypeError("This script is finished. Use its builder only inside script().");
-    checkIsExpanded(text);
-    this.#lines.push(text === "" ? "" : "  ".repeat(this.blocks.length) + text);
+    this.#lines.push(text === "" ? "" : laidOut(text, "  ".repeat(this.blocks.length)));
   }
 
   /** Ends a statement. The function that it gives takes that back, for `else`. */
@@ -81,11 +63,6 @@ export class Writer {
     if (result instanceof Promise) throw new TypeError("A script is built at once, so its functions cannot be async.");
     if (result instanceof CommandValue)
       throw new TypeError("A Command is part of a script only once it is given to run().");
-  }
-
-  helper(name: keyof typeof HELPERS): string {
-    this.#helpers.add(name);
-    return `tcmake_${name}`;
   }
 
   word(value: Word): string {
@@ -127,8 +104,7 @@ export class Writer {
   /** With `isOperand` it can stand beside `!`, `&&` and `||`. */
   condition(condition: Condition, isOperand = false): string {
     const list = (text: string): string => (isOperand ? `{ ${text}; }` : text);
-    if (!(condition instanceof Test))
-      return list(`${this.command(condition, true)} || ${this.helper("no_or_stop")} $?`);
+    if (!(condition instanceof Test)) return list(`${this.command(condition, true)} || tcmake_no_or_stop $?`);
     const question = Test.questionOf(condition);
     switch (question.kind) {
       case "test":
@@ -153,8 +129,7 @@ export class Writer {
 
   finish(): string {
     this.#isFinished = true;
-    const helpers = [...this.#helpers].sort().flatMap((name) => [`tcmake_${name}() {`, ...HELPERS[name], "}", ""]);
-    return frame([], ["set -u", "", ...helpers, ...this.#lines]);
+    return frame([], "-u", this.#lines);
   }
 
   /** A bare word that looks like an operator would be read as one by a person, and by shellcheck. */

@@ -1,10 +1,11 @@
 import assert from "node:assert/strict";
-import { execFileSync } from "node:child_process";
-import { appendFileSync } from "node:fs";
+import { execFile, execFileSync } from "node:child_process";
+import { appendFileSync, chmodSync, statSync, symlinkSync } from "node:fs";
 import { normalize } from "node:path";
 import { test } from "node:test";
+import { promisify } from "node:util";
 import { copyGoogleTest, GOOGLETEST } from "../support/googletest.ts";
-import { needs } from "../support/needs.ts";
+import { findProgram, needs } from "../support/needs.ts";
 import { project } from "../support/project.ts";
 
 test("GoogleTest", needs(GOOGLETEST, "c++"), async (t) => {
@@ -32,6 +33,20 @@ test("GoogleTest", needs(GOOGLETEST, "c++"), async (t) => {
     assert.equal(includers.length, 2);
     appendFileSync(p.path("samples/sample2.h"), "// A remark.\n");
     await p.runs(includers);
+  });
+
+  const isAll = process.env.TCMAKE_TEST_ALL === "1";
+  const slow = { skip: !isAll && "compiles it all again; set TCMAKE_TEST_ALL=1" };
+  await t.test("its exported script builds a fresh copy with Node off the PATH", slow, async (t) => {
+    const { status, stderr } = await p.run(["--export-sh", "build.sh"]);
+    assert.equal(status, 0, stderr);
+    const copy = project(t, { "build.sh": p.read("build.sh"), "../bin/.keep": "" });
+    chmodSync(copy.path("build.sh"), statSync(p.path("build.sh")).mode);
+    copyGoogleTest(copy.dir);
+    for (const name of ["c++", "as", "ld", "rm", "mkdir", "dirname"])
+      symlinkSync(findProgram(name), copy.path(`../bin/${name}`));
+    await promisify(execFile)(copy.path("build.sh"), { env: { PATH: copy.path("../bin") } });
+    assert.match(execFileSync(copy.path("build/tests"), { encoding: "utf8" }), /PASSED {2}\] 48 tests/);
   });
 
   await t.test("for each object, the trace holds every project file of the compiler's depfile", async () => {

@@ -7,10 +7,13 @@ export const SHELLS = [["dash"], ["bash"], ["busybox", "sh"], ["mksh"], ["zsh", 
 export const needsShells = needs(...SHELLS.map(([name]) => name), "shellcheck");
 
 export function runIn([name, ...words], args, options) {
+  // An outermost bash whose stdin is a socket, as Node's pipes are, takes itself for a remote shell and reads ~/.bashrc.
+  const env = { ...(options?.env ?? process.env), SHLVL: "2" };
   const { status, stdout, stderr } = spawnSync(findProgram(name), [...words, ...args], {
     encoding: "utf8",
     input: "",
     ...options,
+    env,
   });
   return { status, stdout, stderr };
 }

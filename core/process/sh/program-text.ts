@@ -6,7 +6,7 @@ import { quote, quoteArgument, quoteCommand } from "../quote.ts";
 import type { Settings } from "../settings.ts";
 import { builtins } from "./names.ts";
 
-const pipefailShell = `"$(/bin/sh -c 'set -o pipefail' 2>/dev/null && echo /bin/sh || command -v bash)"`;
+export const pipefailShell: string = `"$(/bin/sh -c 'set -o pipefail' 2>/dev/null && echo /bin/sh || command -v bash)"`;
 
 export function needsPipefail(program: Program): boolean {
   return program.type === "script" && program.strict && program.findings.pipeline;

@@ -29,6 +29,7 @@ const commands = [
   sh("exit 5").with({ expect: [3] }),
   cmd("false", Exit),
   cmd("false", Exit).pipe(cmd("cat")),
+  cmd("cat", { cwd: "bin", fileStdin: "in" }).pipe(cmd("cat", { cwd: "bin", fileStdout: "made" })),
   cmd("yes").pipe(cmd("head -n 2")),
   sh("echo a; exit 2").pipe(sh("cat; exit 3")).pipe(cmd("cat")),
 ];

@@ -302,9 +302,10 @@ test(
       code: "ENOENT",
       path: "no/such",
     });
+    const helpers = { ...sh };
     for (const [name, rest] of Object.entries(calls))
-      await assert.rejects(async () => await sh[name]("no/such", ...rest), named(name));
-    for (const name of ["cp", "mv", "symlink"]) await assert.rejects(sh[name]("file", "no/such"), named(name));
+      await assert.rejects(async () => await helpers[name]("no/such", ...rest), named(name));
+    for (const name of ["cp", "mv", "symlink"]) await assert.rejects(helpers[name]("file", "no/such"), named(name));
     await assert.rejects(sh.ls("file"), /ls: file: not a directory/);
   }),
 );
