@@ -17,12 +17,18 @@ import { readTraceLogs } from "./trace-log.ts";
 const INPUT_PIECE = 1 << 18;
 const LONGEST_GRACE_MS = 2 ** 31 - 1;
 
+interface JobOwner {
+  onKeepAlive(): void;
+  /** Has replies passed on to a job that was over. False if no more will come. */
+  reopen(): boolean;
+}
+
 export class WorkerJob implements Controls {
   readonly #id: number;
   readonly #spec: LaunchSpec;
   readonly #reports: Reports;
   readonly #send: (frame: Buffer) => void;
-  readonly #onKeepAlive: () => void;
+  readonly #owner: JobOwner;
   readonly #logs: Buffer[][];
   #pids: number[] = [];
   #input: { rest: Buffer; done: () => void } | undefined;
@@ -31,13 +37,14 @@ export class WorkerJob implements Controls {
   #stopping = false;
   #over = false;
   #keepsAlive = true;
+  readonly #onOver: (() => void)[] = [];
 
-  constructor(id: number, spec: LaunchSpec, reports: Reports, send: (frame: Buffer) => void, onKeepAlive: () => void) {
+  constructor(id: number, spec: LaunchSpec, reports: Reports, send: (frame: Buffer) => void, owner: JobOwner) {
     this.#id = id;
     this.#spec = spec;
     this.#reports = reports;
     this.#send = send;
-    this.#onKeepAlive = onKeepAlive;
+    this.#owner = owner;
     this.#logs = spec.processes.map(() => []);
   }
 
@@ -69,7 +76,7 @@ export class WorkerJob implements Controls {
 
   setKeepAlive(keepAlive: boolean): void {
     this.#keepsAlive = keepAlive;
-    this.#onKeepAlive();
+    this.#owner.onKeepAlive();
   }
 
   closeStdout(): void {
@@ -84,6 +91,16 @@ export class WorkerJob implements Controls {
     this.#stopping = true;
     const grace = graceMs > 0 ? Math.min(Math.ceil(graceMs), LONGEST_GRACE_MS) : 0;
     this.#request(REQUEST.stop, [signalNumber(signal), grace]);
+  }
+
+  async stopLeftovers(signal: NodeJS.Signals, graceMs: number): Promise<void> {
+    if (!this.#owner.reopen()) return;
+    this.#over = false;
+    // Its processes have ended, and their ids may be others' by now.
+    this.#pids = [];
+    this.setKeepAlive(true);
+    this.stop(signal, graceMs);
+    await new Promise<void>((resolve) => this.#onOver.push(resolve));
   }
 
   /** Throws if the frame is malformed. */
@@ -121,6 +138,7 @@ export class WorkerJob implements Controls {
     this.#sendInput();
     if (outcome instanceof Error) this.#reports.failed(outcome);
     else this.#reports.ended(outcome);
+    for (const resolve of this.#onOver.splice(0)) resolve();
   }
 
   #readOutcome([timeUs, ...numbers]: number[]): Ended | Error {

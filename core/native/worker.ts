@@ -78,7 +78,10 @@ export class Worker implements Backend {
       });
       return NO_CONTROLS;
     }
-    const job = new WorkerJob(id, spec, reports, this.#send, this.#holdOrRelease);
+    const job: WorkerJob = new WorkerJob(id, spec, reports, this.#send, {
+      onKeepAlive: this.#holdOrRelease,
+      reopen: () => this.alive && this.#jobs.set(id, job).has(id),
+    });
     this.#jobs.set(id, job);
     this.#channel.ref();
     this.#send(frame);

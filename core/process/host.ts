@@ -84,6 +84,8 @@ export interface Outcome {
   timeMs: number;
   /** If it was traced, whether or not it failed: unfiltered by `fsaOptions`. */
   accesses: FileAccess[] | undefined;
+  /** Stops what its processes have left running on this machine, and settles when that is gone. */
+  stopLeftovers?(): Promise<unknown>;
 }
 
 /** What follows the flow of control. The rules' own context is the host, so there is one storage for everything. */

@@ -67,6 +67,8 @@ export interface Launched {
   kill(signal: NodeJS.Signals): void;
   /** Sends `signal`, then SIGKILL after `graceMs`. From here on, `ended` also waits for every descendant to be gone. */
   stop(signal: NodeJS.Signals, graceMs: number): void;
+  /** After `ended`: the same for the descendants that they have left behind. Settles when those are gone. */
+  stopLeftovers(signal: NodeJS.Signals, graceMs: number): Promise<void>;
   /** Whether they keep this process from ending, as they do at first. */
   setKeepAlive(keepAlive: boolean): void;
   /**

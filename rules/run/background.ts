@@ -1,21 +1,23 @@
 // The processes that rules have spawned. Each lives until its rule runs again, or until the build or the watch ends.
 import type { KeyId } from "../../core/engine/key.ts";
+import type { Outcome } from "../../core/process/host.ts";
 
 interface Spawned {
   controller: AbortController;
-  ended: Promise<unknown>;
+  ended: Promise<Outcome>;
 }
 
 export class Background {
   readonly #byOwner = new Map<KeyId, Set<Spawned>>();
 
-  add<T>(owner: KeyId, start: (signal: AbortSignal) => Promise<T>): Promise<T> {
+  /** It is remembered after its end too, since it may have left a child behind, as `sh -c "server &"` does. */
+  add<T extends Outcome>(owner: KeyId, start: (signal: AbortSignal) => Promise<T>): Promise<T> {
     const controller = new AbortController();
     const ended = start(controller.signal);
     const spawned = { controller, ended };
     const all = this.#byOwner.get(owner) ?? new Set();
     this.#byOwner.set(owner, all.add(spawned));
-    return ended.finally(() => all.delete(spawned));
+    return ended;
   }
 
   /** Settles once their whole process trees have ended. */
@@ -24,7 +26,7 @@ export class Background {
     if (all === undefined) return undefined;
     this.#byOwner.delete(owner);
     for (const { controller } of all) controller.abort(reason);
-    return Promise.allSettled(Array.from(all, ({ ended }) => ended));
+    return Promise.allSettled(Array.from(all, async ({ ended }) => (await ended).stopLeftovers?.()));
   }
 
   async stopWhere(test: (owner: KeyId) => boolean): Promise<void> {

@@ -5,13 +5,18 @@ import { dependOnInputs } from "./command-inputs.ts";
 import type { Step } from "./note.ts";
 import type { Run, Start } from "./run.ts";
 
-export async function runCommand(run: Run, step: Step, invocation: Invocation): Promise<object> {
+export async function runCommand(
+  run: Run,
+  step: Step,
+  invocation: Invocation,
+  onSpawned?: () => void,
+): Promise<object> {
   const { context, seat, job } = run;
   await dependOnInputs(run, step, invocation);
   if (invocation.mode === "background") {
-    return unwrap(
-      await context.workspace.background.add(run.task.key, (signal) => launch(run, step, invocation, signal)),
-    );
+    const ended = context.workspace.background.add(run.task.key, (signal) => launch(run, step, invocation, signal));
+    onSpawned?.();
+    return unwrap(await ended);
   }
   // Commands that are started while the rule reads a stream share its slot, or `-j1` could never run them.
   const isStream = invocation.mode === "stream" || invocation.runsCallerCode;

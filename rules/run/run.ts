@@ -55,6 +55,8 @@ export class Run extends Caller {
   readonly #pending = new Set<{ name: string }>();
   readonly #unusedCommands = new Set<Site>();
   readonly #work = new Set<Promise<unknown>>();
+  /** Nobody awaits a spawned command, but its program belongs in the record, and it must be known to be stopped. */
+  readonly #spawning: Promise<void>[] = [];
   #controller: AbortController | undefined;
   #giveUp: ((error: Error) => void) | undefined;
 
@@ -72,6 +74,7 @@ export class Run extends Caller {
         this.#giveUp = reject;
         withHost(this, () => this.job.perform()).then(resolve, reject);
       });
+      if (this.#spawning.length > 0) await Promise.all(this.#spawning);
       this.#checkEnding();
       this.#prepareOnce();
       this.#ended = "well";
@@ -226,12 +229,15 @@ export class Run extends Caller {
 
   perform(invocation: Invocation): Promise<object> {
     this.witness?.onCommand(invocation);
-    const start = (): Promise<object> =>
+    const start = (onSpawned?: () => void): Promise<object> =>
       this.effect(this.commandEffect(invocation), async (run, step) => {
         const { runCommand } = await this.context.lazily("commands", () => import("./commands.ts"));
-        return runCommand(run, step, invocation);
+        return runCommand(run, step, invocation, onSpawned);
       });
-    return invocation.mode === "background" ? start() : this.attend(`the command ${invocation.commandLine}`, start);
+    if (invocation.mode !== "background") return this.attend(`the command ${invocation.commandLine}`, start);
+    return new Promise((resolve) => {
+      this.#spawning.push(new Promise((onSpawned) => resolve(start(onSpawned).finally(onSpawned))));
+    });
   }
 
   async #record(keys: readonly KeyId[], flags: number): Promise<void> {

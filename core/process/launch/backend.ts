@@ -28,6 +28,7 @@ export interface Controls {
   closeStdout(): void;
   kill(signal: NodeJS.Signals): void;
   stop(signal: NodeJS.Signals, graceMs: number): void;
+  stopLeftovers(signal: NodeJS.Signals, graceMs: number): Promise<void>;
   setKeepAlive(keepAlive: boolean): void;
 }
 
@@ -39,5 +40,6 @@ export const NO_CONTROLS: Controls = {
   closeStdout() {},
   kill() {},
   stop() {},
+  async stopLeftovers() {},
   setKeepAlive() {},
 };

@@ -39,6 +39,8 @@ export class ProcessTree {
 
   #members(): Entry[] {
     const table = existsSync("/proc/self/stat") ? readProc() : readPs();
+    // An id is not given out again while its group has a member, so this one's group has emptied and is a stranger's now.
+    for (const { pid } of table) if (!this.#pids.has(pid)) this.#groups.delete(pid);
     const members = new Set(table.filter(({ pid, group }) => this.#pids.has(pid) || this.#groups.has(group)));
     // Iteration also reaches what is added during it.
     for (const { pid } of members) for (const entry of table) if (entry.parent === pid) members.add(entry);

@@ -101,6 +101,11 @@ export class Run implements Launched {
     this.#settle();
   }
 
+  async stopLeftovers(signal: NodeJS.Signals, graceMs: number): Promise<void> {
+    checkSignal(signal);
+    await this.#controls?.stopLeftovers(signal, graceMs);
+  }
+
   setKeepAlive(keepAlive: boolean): void {
     this.#tell((controls) => controls.setKeepAlive(keepAlive));
   }

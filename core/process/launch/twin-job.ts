@@ -75,6 +75,11 @@ export class TwinJob implements Controls {
     this.#stopping ??= this.#awaitEmptyTree();
   }
 
+  async stopLeftovers(signal: NodeJS.Signals, graceMs: number): Promise<void> {
+    this.stop(signal, graceMs);
+    await this.#stopping;
+  }
+
   setKeepAlive(keepAlive: boolean): void {
     for (const handle of [...this.#children, ...this.#plumbing.sockets]) handle[keepAlive ? "ref" : "unref"]();
   }

@@ -1,7 +1,7 @@
 // Running one job from start to outcome: connects its stages, stops them when it must, and says how it went.
 import { Channel } from "../channel.ts";
 import type { Outcome, RunContext } from "../host.ts";
-import { collectedLimitText } from "../limits.ts";
+import { collectedLimitText, graceMs } from "../limits.ts";
 import type { Request } from "../link.ts";
 import type { FilterStage } from "../plan.ts";
 import { Deadlines } from "./deadlines.ts";
@@ -28,6 +28,7 @@ class Execution {
   /** Whether the caller has ended it with a signal. That is no halt: how the processes then end is their result. */
   #killed = false;
   #awaited = false;
+  #hasEnded = false;
   #stopWaitingForFilters: (() => void) | undefined;
 
   constructor(job: Job, context: RunContext) {
@@ -57,7 +58,13 @@ class Execution {
     }
     this.#deadlines.cancel();
     this.#outputs.close();
-    return outcomeOf(this.#job, this.#history, this.#outputs);
+    this.#hasEnded = true;
+    const outcome = outcomeOf(this.#job, this.#history, this.#outputs);
+    return { ...outcome, stopLeftovers: () => this.#stopLeftovers("SIGTERM") };
+  }
+
+  #stopLeftovers(signal: NodeJS.Signals): Promise<unknown> {
+    return Promise.all(this.#groups.map(({ launched }) => launched.stopLeftovers(signal, graceMs)));
   }
 
   /** Gives the running filters. */
@@ -145,7 +152,8 @@ class Execution {
       this.#haltWith(new Failure("output-limit", `one line passed the limit of ${collectedLimitText}`));
     } else if (request.signal === "SIGTERM" || request.signal === "SIGKILL") {
       this.#killed = true;
-      this.#stop(request.signal);
+      if (this.#hasEnded) void this.#stopLeftovers(request.signal);
+      else this.#stop(request.signal);
     } else for (const group of this.#groups) group.signal(request.signal);
   }
 

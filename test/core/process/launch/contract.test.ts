@@ -221,6 +221,16 @@ for (const kind of KINDS) {
       await until(() => !stateOf(text("stdout")));
     });
 
+    test("what an ended launch has left behind can be stopped and waited for, even if it ignores the signal", async () => {
+      const { launched, line } = start(launcher, sh("trap '' TERM; sleep 600 & echo $!"));
+      await launched.ended;
+      const pid = await line();
+      assert.ok(stateOf(pid));
+      await launched.stopLeftovers("SIGTERM", 50);
+      assert.equal(stateOf(pid), undefined);
+      await launched.stopLeftovers("SIGTERM", 600_000);
+    });
+
     test("a receiver that throws fails its own launch only", async () => {
       const onOutput = () => assert.fail("no room");
       await assert.rejects(run(launcher, sh("yes"), { onOutput }), /no room/);
