@@ -74,14 +74,15 @@ export class Builder {
     try {
       await this.#open();
       const session = await this.#make(mayStopCommands);
-      const { stopped } = this.#commands;
-      const overtaken = stopped.size > 0 || (this.edits.size > 0 && session.stopping);
+      const { hasStoppedAny, unfinished } = this.#commands;
+      const overtaken = hasStoppedAny || (this.edits.size > 0 && session.stopping);
       // Not all that was wanted has been built.
       if (overtaken) session.stop();
       const { keysInUse } = session.store.summary;
       const result = await session.finish();
       if (session.store.summary.keysInUse !== keysInUse) this.#lookout.set.forgetRemoved();
-      const ran = result.ran.filter((target) => !stopped.has(target));
+      const wasStopped = !result.ok && result.failures.length === 0;
+      const ran = wasStopped ? result.ran.filter((target) => !unfinished.has(target)) : result.ran;
       return { result: { ...result, ran, timeMs: performance.now() - startedAt }, overtaken };
     } finally {
       clearTimeout(this.#peekTimer);

@@ -9,8 +9,9 @@ export interface Overtaken {
 }
 
 export class RunningCommands {
-  /** The targets whose actions have been stopped. */
-  readonly stopped: Set<string | undefined> = new Set();
+  hasStoppedAny = false;
+  /** The targets whose actions have ended badly, by a fault of their own or not. */
+  readonly unfinished: Set<string> = new Set();
   /** Whether the build file's top level has run a command, and whether it has left one in the background. */
   readonly topLevel: { ran: boolean; spawned: boolean } = { ran: false, spawned: false };
   /** By the command's id. */
@@ -20,6 +21,7 @@ export class RunningCommands {
   #overtaken: Overtaken | undefined;
 
   observe(event: BuildEvent): void {
+    if (event.type === "rule-end" && !event.ok) this.unfinished.add(event.target);
     if (event.type === "command-end") this.#callers.delete(event.id);
     if (event.type !== "command-start") return;
     if (event.target === undefined) this.topLevel[event.mode === "background" ? "spawned" : "ran"] = true;
@@ -49,7 +51,7 @@ export class RunningCommands {
   }
 
   #stop(caller: Caller): void {
-    this.stopped.add(caller.job.target);
+    this.hasStoppedAny = true;
     caller.cancel(undefined);
   }
 }

@@ -17,13 +17,8 @@ export interface FolderWatch {
 
 /** Undefined if there is no such folder. It does not keep the process alive. */
 export function watchFolder(path: string, { onEvent, onError }: FolderListener): FolderWatch | undefined {
-  let real: string;
-  try {
-    real = realpathSync.native(path);
-    if (!statSync(real).isDirectory()) return undefined;
-  } catch {
-    return undefined;
-  }
+  const real = realFolder(path);
+  if (real === undefined) return undefined;
   const watcher = loadModule<typeof import("chokidar")>("chokidar").watch(real, {
     ignored: (other) => other !== real,
     depth: 0,
@@ -44,4 +39,14 @@ export function watchFolder(path: string, { onEvent, onError }: FolderListener):
       return watcher.close().catch(() => {});
     },
   };
+}
+
+/** With symlinks resolved. Undefined if it is no folder. */
+export function realFolder(path: string): string | undefined {
+  try {
+    const real = realpathSync.native(path);
+    return statSync(real).isDirectory() ? real : undefined;
+  } catch {
+    return undefined;
+  }
 }

@@ -3,7 +3,7 @@
 import { readlinkSync, realpathSync } from "node:fs";
 import { posix } from "node:path";
 import { childOf, parentOf, type Root } from "../../core/files/paths.ts";
-import { type FolderWatch, watchFolder } from "./folder-watch.ts";
+import { type FolderWatch, realFolder, watchFolder } from "./folder-watch.ts";
 
 export interface PathListener {
   /** `isListed` is true if it may have appeared in its folder or gone from it. */
@@ -156,10 +156,16 @@ export class PathWatcher {
   #hint(first: string, isListed: boolean): void {
     const paths = new Set([first]);
     for (const path of paths) {
-      if (isListed) this.#reopen(path, paths);
+      if (isListed && this.#links.has(path)) this.follow(path);
+      if (isListed || this.#hasAppeared(path)) this.#reopen(path, paths);
       this.#listener.onPath(path, isListed);
       for (const link of this.#links.get(path) ?? []) paths.add(link);
     }
+  }
+
+  #hasAppeared(path: string): boolean {
+    const folder = this.#folders.get(path);
+    return folder !== undefined && folder.watch === undefined && realFolder(this.#root.absolute(path)) !== undefined;
   }
 
   /** A watch stays with the folder that it was put on, wherever that goes. `hinted` gains what links lead to in there. */

@@ -1,4 +1,5 @@
 // The loop of a watch: build, wait for a change that matters, let a burst end, and build again.
+import { existsSync } from "node:fs";
 import type { BuildEvent } from "../../core/engine/events.ts";
 import { toError } from "../errors.ts";
 import type { Libraries } from "../load/evaluate.ts";
@@ -33,11 +34,12 @@ export class Watcher {
   readonly #workspace: Workspace;
   readonly #lookout: Lookout;
   readonly #builder: Builder;
-  readonly #echoes = new Echoes();
+  readonly #echoes: Echoes;
   /** What has changed since the last result. */
   readonly #changed = new Set<string>();
   /** What ran to its end in the builds that were cut short since. */
   #unreported: BuildResult | undefined;
+  #isFirst = true;
   #complete = false;
   #asked = false;
   #wake: { resolve(): void; onHint: boolean } | undefined;
@@ -55,17 +57,19 @@ export class Watcher {
     this.#listener = listener;
     this.#workspace = new Workspace(this.#options, libraries);
     this.#workspace.standing = new Set();
+    this.#echoes = new Echoes(this.#workspace.root);
     this.#lookout = new Lookout(this.#workspace, () => this.#wake?.onHint && this.#wake.resolve());
     this.#builder = new Builder(this.#workspace, this.#lookout, (session) => listener.onSession?.(session));
     signal.addEventListener("abort", () => this.#wake?.resolve());
   }
 
-  /** Settles when the watch has been closed and all its processes have ended. Rejects if the first build cannot begin. */
+  /** Settles when the watch has been closed and all its processes have ended. Rejects if there is no project to build. */
   async run(): Promise<void> {
     try {
       while (!this.#closed) {
+        const startedAt = Date.now();
         const built = await this.#build();
-        if (built && !this.#closed) await this.#awaitCause(built);
+        if (built && !this.#closed) await this.#awaitCause(built, startedAt);
       }
     } finally {
       await Promise.all([this.#workspace.background.stopAll(this.#options.signal?.reason), this.#lookout.close()]);
@@ -94,6 +98,9 @@ export class Watcher {
       this.#workspace.standing?.clear();
     }
     this.#asked = false;
+    const { path } = this.#workspace.root;
+    // A build would bring it back, to hold the state.
+    if (!existsSync(path)) throw new Error(`${path} has been removed or moved, so there is nothing left to watch.`);
     try {
       return await this.#builder.build(this.#echoes.mayStopCommands);
     } catch (thrown) {
@@ -105,16 +112,21 @@ export class Watcher {
     }
   }
 
-  async #awaitCause({ result, overtaken }: Built): Promise<void> {
+  async #awaitCause({ result, overtaken }: Built, startedAt: number): Promise<void> {
     const isCutShort = (overtaken || this.#asked) && !result.ok && result.failures.length === 0;
     this.#complete = result.ok;
     this.#options.rebuild &&= isCutShort;
-    this.#report(result, isCutShort);
+    // Setting up the watches of a large project takes a while. Later results wait for the look, so that an edit made in
+    // answer to one is not put down to the build.
+    const isFirst = this.#isFirst;
+    this.#isFirst = false;
+    if (isFirst) this.#report(result, isCutShort);
     await this.#builder.watchInputs();
     if (result.ok) await this.#tidy();
-
     let causes = await this.#look(true);
-    for (const name of this.#echoes.sift(causes)) {
+    const echoes = this.#echoes.sift(causes, startedAt);
+    if (!isFirst) this.#report(result, isCutShort);
+    for (const name of echoes) {
       const message = `${name} changes during every build, so the build itself seems to write there, and is not started again for it. Let the rule write to an output instead.`;
       this.#options.onEvent?.({ type: "warning", message });
       this.#complete = false;
@@ -128,8 +140,8 @@ export class Watcher {
     const { ran = [], restored = [], timeMs = 0 } = this.#unreported ?? {};
     const whole = {
       ...result,
-      ran: ran.concat(result.ran),
-      restored: restored.concat(result.restored),
+      ran: [...new Set(ran.concat(result.ran))],
+      restored: [...new Set(restored.concat(result.restored))],
       timeMs: timeMs + result.timeMs,
     };
     this.#unreported = isCutShort ? whole : undefined;
