@@ -1,0 +1,113 @@
+import assert from "node:assert/strict";
+import { test } from "node:test";
+import { onLinux } from "../../core/native/support.ts";
+import { stateOf } from "../../support/processes.ts";
+import { rules } from "../../support/project.ts";
+import { watched } from "./support.ts";
+
+/** Its child is slow to stop, and notes whether the child of the last run is still there. */
+const server = (ending) => `#!/bin/sh
+if [ -s ../pid ] && grep -qs '^State:.[^Z]' /proc/$(cat ../pid)/status; then echo overlap >> ../log; fi
+echo start >> ../log
+sh -c 'trap "sleep 0.15; exit" TERM; echo $$ > ../pid; while :; do sleep 0.02; done' > /dev/null 2>&1 &
+${ending}`;
+
+const files = (ending = "wait") => ({
+  "Makefile.ts": rules`want("serve", "copy");
+    phony("serve", { deps: "app" }, () => { $'./server'.spawn(); });
+    rule("app", { deps: "source" }, ({ out }) => $'grep -v "^#" source > #{out}');
+    rule("copy", ({ out }) => copyFile("other", out));`,
+  server: server(ending),
+  source: "one\n",
+  other: "",
+});
+
+async function nextServer(p, watch, former = "") {
+  await watch.until(() => p.has("../pid") && !["", former].includes(p.read("../pid").trim()));
+  return p.read("../pid").trim();
+}
+
+for (const [how, ending] of [
+  ["waits for its child", "wait"],
+  ["leaves a child and exits", "exit"],
+]) {
+  test(`a server that ${how} is wholly gone before it starts again, and when the watch ends`, onLinux, async (t) => {
+    const { p, watch } = await watched(t, files(ending));
+    const first = await nextServer(p, watch);
+    p.write("source", "two\n");
+    await watch.runs(["app", "serve"]);
+    const second = await nextServer(p, watch, first);
+    assert.equal(p.read("../log"), "start\nstart\n");
+    await watch.close();
+    assert.equal(stateOf(second), undefined);
+  });
+}
+
+test("a server stays up for as long as what it depends on is the same", onLinux, async (t) => {
+  const { p, watch } = await watched(t, files());
+  const pid = await nextServer(p, watch);
+  p.write("other", "new");
+  await watch.runs(["copy"]);
+  p.write("source", "# a comment\none\n");
+  await watch.runs(["app"]);
+  p.write("source", "# nothing is left\n");
+  assert.equal((await watch.next()).ok, false);
+  p.write("source", "one\n");
+  await watch.runs(["app"]);
+  p.edit("Makefile.ts", "want(", "/* a comment */ want(");
+  await watch.runs([]);
+  p.write("other", "by another tcmake");
+  await p.runs(["copy"], { targets: ["copy"] });
+  await watch.runs([]);
+  assert.ok(stateOf(pid));
+  assert.equal(p.read("../log"), "start\n");
+});
+
+test("a server is restarted for its own program, on request, and under a new name", onLinux, async (t) => {
+  const { p, watch } = await watched(t, files());
+  let pid = await nextServer(p, watch);
+  const causes = [
+    ["serve", () => p.write("server", `${server("wait")}\n`)],
+    ["serve", () => watch.watcher.rebuild()],
+    ["dev", () => p.write("Makefile.ts", p.read("Makefile.ts").replaceAll('"serve"', '"dev"'))],
+  ];
+  for (const [target, cause] of causes) {
+    cause();
+    await watch.runs([target]);
+    pid = await nextServer(p, watch, pid);
+  }
+  assert.equal(p.read("../log"), "start\n".repeat(4));
+});
+
+test("a server that is no longer wanted is stopped", onLinux, async (t) => {
+  const { p, watch } = await watched(t, {
+    ...files(),
+    "Makefile.ts": rules`want("all");
+      phony("all", { deps: () => readLines("wanted") });
+      phony("serve", () => { $'./server'.spawn(); });`,
+    wanted: "serve\n",
+  });
+  const pid = await nextServer(p, watch);
+  p.write("wanted", "");
+  await watch.runs([]);
+  assert.equal(stateOf(pid), undefined);
+  p.write("wanted", "serve\n");
+  await watch.runs(["serve"]);
+});
+
+test("what depends on a phony runs when that has, and not otherwise", async (t) => {
+  const { p, watch } = await watched(t, {
+    "Makefile.ts": rules`want("out");
+      phony("check", { deps: "checked" }, () => {});
+      rule("out", { deps: ["check", "size"] }, ({ out }) => writeText(out, ""));
+      rule("size", async ({ out }) => writeText(out, String((await readText("source")).length)));`,
+    checked: "",
+    source: "a",
+  });
+  p.write("source", "b");
+  await watch.runs(["size"]);
+  p.write("checked", "new");
+  await watch.runs(["check", "out"]);
+  await watch.close();
+  await p.runs(["check", "out"]);
+});
