@@ -1,8 +1,5 @@
 // A glob, split into one test for each path segment, so that a walk reads only the folders that can matter.
-import type Micromatch from "micromatch";
-import { loadModule } from "../package.ts";
-
-export const MAX_BRACE_EXPANSIONS = 10_000;
+import { expandBraces } from "./braces.ts";
 
 export type Segment =
   { type: "literal"; name: string } | { type: "any-depth" } | { type: "wild"; matches(name: string): boolean };
@@ -47,7 +44,7 @@ function parseSegment(text: string, dot: boolean): Segment {
   return { type: "wild", matches: (name) => name === text || ((showsDotFiles || name[0] !== ".") && test(name)) };
 }
 
-/** The usual case, which needs neither micromatch loaded nor any backtracking. */
+/** The usual case, which needs no regular expression. */
 function starsTest(text: string): (name: string) => boolean {
   const [first, ...middle] = text.split("*");
   const last = middle.pop() as string;
@@ -63,53 +60,40 @@ function starsTest(text: string): (name: string) => boolean {
   };
 }
 
-/** A regular expression backtracks once for each star, so their number is bounded. */
-const MAX_STARS = 6;
-
+/** Each stretch between stars is found once, at its first place, so that no number of stars makes it backtrack. */
 function fullSyntaxTest(text: string): (name: string) => boolean {
-  const stars = text.replace(/\*+/g, "*");
-  if (stars.split("*").length - 1 > MAX_STARS) {
-    throw new RangeError(
-      `The glob ${text} has more than the limit of ${MAX_STARS} stars in a name that also uses ? or [].`,
-    );
+  const stretches = [""];
+  for (const [token] of text.matchAll(TOKEN)) {
+    if (token === "*") stretches.push("");
+    else stretches[stretches.length - 1] += token === "?" ? "." : /^\[./s.test(token) ? setOf(token) : literal(token);
   }
-  // micromatch gives these a meaning too; here they stand for themselves. It also spells [!a] as [^a].
-  const escaped = stars.replace(/\[[!^]?\]?[^\]]*\]|[()|!+@{}"$^\\[\]]/g, (part) =>
-    part.length > 1 ? part.replace(/^\[!/, "[^") : `\\${part}`,
+  const last = stretches.length - 1;
+  const expressions = stretches.map(
+    (source, at) => new RegExp(at === last ? `${source}$` : source, at === 0 ? "suy" : "sug"),
   );
-  const expression = micromatch().makeRe(escaped, { dot: true, nobrace: true, noextglob: true, nonegate: true });
-  return (name) => expression.test(name);
-}
-
-function expandBraces(pattern: string): string[] {
-  if (!pattern.includes("{")) return [pattern];
-  if (countExpansions(pattern) > MAX_BRACE_EXPANSIONS) {
-    throw new RangeError(
-      `The braces of ${pattern.slice(0, 80)} give more than the limit of ${MAX_BRACE_EXPANSIONS} globs. Use * instead.`,
-    );
-  }
-  // Quotes, parentheses, dollars and backslashes would keep the braces near them from expanding.
-  const escaped = pattern.replace(/["'`()$\\]/g, "\\$&");
-  return micromatch().braces(escaped, { expand: true, nodupes: true, rangeLimit: MAX_BRACE_EXPANSIONS });
-}
-
-/** Counted before expanding, since the result can be too large to hold. */
-function countExpansions(pattern: string): number {
-  const open = [{ done: 0, current: 1 }];
-  for (const [token, from, to] of pattern.matchAll(/\{(-?\d+|[^{},])\.\.(-?\d+|[^{},])(?:\.\.-?\d+)?\}|[{},]/g)) {
-    const top = open[open.length - 1];
-    const ordinal = (end: string): number => (/\d/.test(end) ? Number(end) : end.charCodeAt(0));
-    if (from !== undefined) top.current *= Math.abs(ordinal(to) - ordinal(from)) + 1;
-    else if (token === "{") open.push({ done: 0, current: 1 });
-    else if (open.length > 1 && token === ",") Object.assign(top, { done: top.done + top.current, current: 1 });
-    else if (open.length > 1) {
-      open.pop();
-      open[open.length - 1].current *= top.done + top.current;
+  return (name) => {
+    let at = 0;
+    for (const expression of expressions) {
+      expression.lastIndex = at;
+      if (!expression.test(name)) return false;
+      at = expression.lastIndex;
     }
-  }
-  return open.reduce((product, { done, current }) => product * (done + current), 1);
+    return true;
+  };
 }
 
-function micromatch(): typeof Micromatch {
-  return loadModule("micromatch");
+/** A set in brackets, of which "]" may be the first member, or one character. */
+const TOKEN = /\[(?:[!^]|(?![!^])).[^\]]*\]|./gsu;
+
+function setOf(brackets: string): string {
+  const isNegated = "!^".includes(brackets[1]);
+  const members = brackets.slice(isNegated ? 2 : 1, -1).replace(/(.)(?:-(.))?/gsu, (_, from, to = from) =>
+    // A range that runs backwards holds nothing, as in sh.
+    from.codePointAt(0) > to.codePointAt(0) ? "" : `${literal(from)}-${literal(to)}`,
+  );
+  return `[${isNegated ? "^" : ""}${members}]`;
+}
+
+function literal(character: string): string {
+  return `\\u{${character.codePointAt(0)?.toString(16)}}`;
 }

@@ -1,5 +1,19 @@
 // The one place where bytes become text: build files, depfiles, readText and readLines all come through here.
 import { isUtf8 } from "node:buffer";
+import { readFileSync, statSync } from "node:fs";
+
+/** V8's longest string is about twice this. */
+export const MAX_TEXT_BYTES: number = 256 << 20;
+
+/** `name` is for messages. A file that is too large is refused before any of it is read. */
+export function readTextFile(path: string, name: string): string {
+  if (statSync(path).size > MAX_TEXT_BYTES) {
+    throw new RangeError(
+      `${name} is larger than the limit of ${MAX_TEXT_BYTES >> 20} MiB for a text that is read whole. Stream it, or leave it to a command.`,
+    );
+  }
+  return decodeText(readFileSync(path), name);
+}
 
 /** `name` is for the message when the encoding cannot be told. */
 export function decodeText(bytes: Buffer, name: string): string {
@@ -10,11 +24,7 @@ export function decodeText(bytes: Buffer, name: string): string {
   const order = unmarkedUtf16Order(bytes);
   if (order) return decodeUtf16(bytes, order, name);
   if (!isUtf8(bytes)) {
-    const line =
-      bytes
-        .toString("latin1")
-        .split("\n")
-        .findIndex((text) => !isUtf8(Buffer.from(text, "latin1"))) + 1;
+    const line = firstLineNotUtf8(bytes);
     throw refusal(name, `is not valid UTF-8 at line ${line}: it may be Latin-1, Windows-1252 or another code page`);
   }
   return bytes.toString("utf8", startsWith(0xef, 0xbb, 0xbf) ? 3 : 0);
@@ -22,9 +32,18 @@ export function decodeText(bytes: Buffer, name: string): string {
 
 /** Without line ends; a final one adds no empty line. A lone CR ends a line only in a text that has no LF. */
 export function splitLines(text: string): string[] {
-  const lines = text.split(!text.includes("\r") ? "\n" : text.includes("\n") ? /\r*\n/ : "\r");
+  const lines = text.split(!text.includes("\r") ? "\n" : text.includes("\n") ? /(?<!\r)\r*\n/ : "\r");
   if (lines[lines.length - 1] === "") lines.pop();
   return lines;
+}
+
+function firstLineNotUtf8(bytes: Buffer): number {
+  const lineEnd = bytes.includes("\n") ? 0x0a : 0x0d;
+  for (let line = 1, start = 0; ; line++) {
+    const end = bytes.indexOf(lineEnd, start);
+    if (end < 0 || !isUtf8(bytes.subarray(start, end))) return line;
+    start = end + 1;
+  }
 }
 
 /** Mostly-Latin UTF-16 has a zero in most of its odd bytes, or most of its even ones, and next to none in the others. */

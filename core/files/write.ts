@@ -1,5 +1,5 @@
 // Writing files so that nobody ever sees half of one.
-import { chmodSync, mkdirSync, readFileSync, renameSync, rmSync, statSync, writeFileSync } from "node:fs";
+import { chmodSync, existsSync, mkdirSync, readFileSync, renameSync, rmSync, statSync, writeFileSync } from "node:fs";
 import { dirname, join } from "node:path";
 
 /** Lets `write` make the file under another name, then puts it in place. Creates the parent folders. */
@@ -16,7 +16,7 @@ export function replaceFile(path: string, write: (temporary: string) => void): v
 
 /** Creates the parent folders. */
 export function temporaryBeside(path: string): string {
-  mkdirSync(dirname(path), { recursive: true });
+  makeFolders(dirname(path));
   return join(dirname(path), `.tcmake-${process.pid}-${Math.random().toString(36).slice(2)}.tmp`);
 }
 
@@ -29,4 +29,19 @@ export function writeIfChanged(path: string, data: string | Buffer): void {
     writeFileSync(temporary, bytes);
     if (old?.isFile()) chmodSync(temporary, old.mode);
   });
+}
+
+/** Like `mkdir -p`. Gives the first folder that it had to create. */
+export function makeFolders(path: string): string | undefined {
+  try {
+    return mkdirSync(path, { recursive: true });
+  } catch (error) {
+    if ((error as NodeJS.ErrnoException).code !== "ENOENT") throw error;
+    // Node reports a read-only or full disk as ENOENT here. A plain mkdir names the cause.
+    let first = path;
+    while (!existsSync(dirname(first))) first = dirname(first);
+    mkdirSync(first);
+    mkdirSync(path, { recursive: true });
+    return first;
+  }
 }

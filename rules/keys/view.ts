@@ -44,8 +44,15 @@ export class View {
       if (entry.undecodable) throw undecodableName(entry.path);
       found.add(entry.path);
     };
+    // With several `**`, many ways lead to the same place.
+    const visited = new Map<Segment, Set<string>>();
     const descend = (folder: string, segments: readonly Segment[], at: number): void => {
       const segment = segments[at];
+      if (segment.type === "any-depth") {
+        const folders = visited.get(segment) ?? new Set();
+        if (folders.has(folder)) return;
+        visited.set(segment, folders.add(folder));
+      }
       const isLast = at === segments.length - 1;
       if (folder !== "." && isExcluded(folder)) return;
       if (segment.type === "literal" && !isLast) {
