@@ -49,6 +49,11 @@ export class RuleTable {
     return this.#phonies.has(name);
   }
 
+  /** Whether a phony has this name without wildcards. */
+  namesPhony(name: string): boolean {
+    return this.#phonies.find(name)[0]?.exact === true;
+  }
+
   phonyFor(name: string): RuleMatch | undefined {
     const found = this.#best(name, this.#phonies.find(name));
     return found && { rule: found.item.rule, out: name, outs: [name], stem: found.stem, stems: found.stems };

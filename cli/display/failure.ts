@@ -30,7 +30,7 @@ export function formatFailure({ target, chain, error, location }: BuildFailure, 
 /** Its stack has only the user's frames by now. */
 function describeError(error: Error): string {
   const shown = error instanceof LoadError && error.cause instanceof Error ? error.cause : error;
-  const name = /^(?:Rule|Load|Missing|Cycle|)Error$/.test(shown.name) ? "" : `${shown.name}: `;
+  const name = /^(?:Rule|Load|Missing|Cycle|Runaway|)Error$/.test(shown.name) ? "" : `${shown.name}: `;
   const frames = (shown.stack ?? "").split("\n").filter((line) => /^\s+at /.test(line));
   return [name + shown.message, ...frames.slice(0, 8).map((frame) => frame.trim())].join("\n");
 }

@@ -5,6 +5,9 @@ import { type KeyId, type Kind, State } from "./key.ts";
 import { Sweeper } from "./sweep.ts";
 import { type Demand, type Failure, Interrupted, Task, type Wait, type WaitOutcome } from "./task.ts";
 
+/** Every level holds a suspended action, so a chain without end would take all memory. */
+export const MAX_DEPTH = 50_000;
+
 export interface EngineOptions {
   /** Indexed by the graph's `kind` column. */
   kinds: readonly Kind[];
@@ -124,6 +127,7 @@ export class Engine {
     await undefined;
     const { graph } = this;
     try {
+      if (task.depth > MAX_DEPTH) throw new RunawayError(`is more than the limit of ${MAX_DEPTH} deep`);
       const value = await this.#options.kinds[graph.kind[task.key]].update(task);
       if (task.error !== undefined || task.failedDependencies.size > 0) throw new Interrupted();
       graph.set("value", task.key, value);
@@ -200,5 +204,16 @@ export class CycleError extends Error {
 
   constructor(path: readonly string[]) {
     super(`Dependency cycle: ${path.join(" -> ")}. Remove one of these dependencies.`);
+  }
+}
+
+/** Ends even a build that keeps going, since the chain may branch at every level. */
+export class RunawayError extends Error {
+  override name = "RunawayError";
+
+  constructor(problem: string) {
+    super(
+      `The chain of dependencies that leads here ${problem}. Look for a rule or memo that asks for a new one without end.`,
+    );
   }
 }

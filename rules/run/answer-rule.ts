@@ -1,4 +1,5 @@
 // Brings an oracle or a memo up to date.
+import { RunawayError } from "../../core/engine/engine.ts";
 import type { Fingerprint } from "../../core/engine/key.ts";
 import type { Task } from "../../core/engine/task.ts";
 import { fingerprintOf } from "../../core/files/hash.ts";
@@ -18,6 +19,7 @@ export async function updateAnswer(
   args: unknown[],
 ): Promise<Fingerprint> {
   const { graph, store } = context;
+  checkChainLength(task, graph.name(task.key));
   const target = context.describe(task.key);
   const job: Job = {
     target,
@@ -35,4 +37,16 @@ export async function updateAnswer(
     reason = verdict.same ? EDITED : verdict.reason;
   }
   return fingerprintOf(await runJob(context, task, job, reason));
+}
+
+/** Arguments that grow with each level would take all memory long before the limit on depth. */
+const MAX_CHAIN_LENGTH = 16 << 20;
+
+const chainLengths = new WeakMap<Task, number>();
+
+function checkChainLength(task: Task, question: string): void {
+  const length = question.length + ((task.parent && chainLengths.get(task.parent)) ?? 0);
+  if (length > MAX_CHAIN_LENGTH)
+    throw new RunawayError(`has more than the limit of ${MAX_CHAIN_LENGTH} characters of arguments`);
+  chainLengths.set(task, length);
 }

@@ -1,5 +1,5 @@
 // One build in an open workspace: loads the build file, brings the targets up to date, and saves what it learns.
-import { Engine } from "../../core/engine/engine.ts";
+import { Engine, RunawayError } from "../../core/engine/engine.ts";
 import type { BuildEvent } from "../../core/engine/events.ts";
 import type { Graph } from "../../core/engine/graph.ts";
 import { type Fingerprint, type KeyId, State } from "../../core/engine/key.ts";
@@ -276,7 +276,7 @@ export class Session implements Context {
     this.#failedTargets.add(failure.target);
     this.failures.push(failure);
     this.emit({ type: "failure", ...failure });
-    if (!this.workspace.options.keepGoing) this.stop();
+    if (!this.workspace.options.keepGoing || failure.error instanceof RunawayError) this.stop();
   }
 
   #warnOfDisplaced(): void {

@@ -1,6 +1,7 @@
 // Keeps the graph in step with the build file: what a removed rule made, and keys that nothing uses any more.
 import { rmdirSync } from "node:fs";
 import { Edge, type KeyId, State } from "../../core/engine/key.ts";
+import { ABSENT, stampOf } from "../../core/files/stamp.ts";
 import type { Context } from "../context.ts";
 import { DIRECTORY, Flag, KeyKind } from "../keys/catalogue.ts";
 import { recordedOutputs, setFlag, setMaker } from "../keys/makers.ts";
@@ -42,7 +43,8 @@ export function removeTriedFolders({ graph, root, triedFolders }: Context): void
 }
 
 /** Frees the keys that no record leads to, each time that their number has doubled. */
-export function dropUnusedKeys({ graph, store }: Context): void {
+export function dropUnusedKeys(context: Context): void {
+  const { graph, store } = context;
   const inUse = (): number => graph.kind.subarray(0, graph.size).reduce((count, kind) => count + Math.sign(kind), 0);
   if (graph.size < 2 * store.summary.keysInUse + 256 || inUse() < 2 * store.summary.keysInUse + 256) return;
   const used = new Uint8Array(graph.size);
@@ -52,8 +54,7 @@ export function dropUnusedKeys({ graph, store }: Context): void {
     used[key] = 1;
   };
   for (let key = 1; key < graph.size; key++) {
-    const isRecord = graph.maker[key] !== 0 || graph.flags[key] & Flag.SCAFFOLD || RECORDS.includes(graph.kind[key]);
-    if (isRecord || graph.state[key] !== State.UNSEEN) use(key);
+    if (graph.state[key] !== State.UNSEEN || isWorthKeeping(context, key)) use(key);
   }
   for (const key of queue) {
     use(graph.maker[key]);
@@ -68,5 +69,14 @@ export function dropUnusedKeys({ graph, store }: Context): void {
   store.summary.keysInUse = inUse();
 }
 
-/** Kinds that are kept although nothing depends on them. */
-const RECORDS: readonly number[] = [KeyKind.PHONY, KeyKind.SNAPSHOT, KeyKind.TOP];
+/** For a key that this build has not reached, and that nothing may depend on. */
+function isWorthKeeping(context: Context, key: KeyId): boolean {
+  const { graph, rules, disk } = context;
+  // Once an output has been deleted, its rule has to run in any case.
+  if (graph.maker[key] !== 0 || graph.flags[key] & Flag.SCAFFOLD) return stampOf(disk.pathOf(key)) !== ABSENT;
+  // A pattern stands for any number of names.
+  if (graph.kind[key] === KeyKind.PHONY) return rules.namesPhony(graph.name(key));
+  if (graph.kind[key] !== KeyKind.SNAPSHOT) return graph.kind[key] === KeyKind.TOP;
+  const [kind, name] = JSON.parse(graph.name(key)) as [number, string];
+  return kind !== KeyKind.FILE || isWorthKeeping(context, graph.find(kind, name));
+}
