@@ -1,7 +1,8 @@
 // The outputs that rules have started to make since the last commit, a JSON line each. After a kill, this is what tells
 // a generated file from a source.
 import { closeSync, openSync, readFileSync, rmSync, writeSync } from "node:fs";
-import { join } from "node:path";
+import { dirname, join } from "node:path";
+import { makeFolders } from "../files/write.ts";
 
 export class Journal {
   readonly #path: string;
@@ -27,7 +28,7 @@ export class Journal {
   }
 
   add(outputs: readonly string[]): void {
-    this.#file ??= openSync(this.#path, "a");
+    this.#file ??= this.#open();
     this.#written = true;
     writeSync(this.#file, `\n${JSON.stringify(outputs)}`);
   }
@@ -42,6 +43,12 @@ export class Journal {
   close(): void {
     if (this.#file !== undefined) closeSync(this.#file);
     this.#file = undefined;
+  }
+
+  #open(): number {
+    // A rule may have removed the state folder, as `git clean -x` does.
+    makeFolders(dirname(this.#path));
+    return openSync(this.#path, "a");
   }
 }
 

@@ -51,7 +51,7 @@ export class Lock {
       const database = tryLock(path, request);
       if (database) return new Lock(database, holderPath);
       const holder = readHolder(holderPath);
-      if (holder && request.ancestors.includes(holder.token)) {
+      if (holder && (request.ancestors.includes(holder.token) || isCommandOf(holder.pid))) {
         throw new Error(
           `This build was started by a rule of the build (process ${holder.pid}) that holds ${stateDir}, so it would wait for ever. Use need() in that rule, or give this build its own --state-dir.`,
         );
@@ -83,6 +83,20 @@ function tryLock(path: string, request: LockRequest, repaired = false): Database
     truncateSync(path);
     return tryLock(path, request, true);
   }
+}
+
+/** Whether this process descends from that build's worker. It tells what the token cannot, under `env -i` or sudo. */
+function isCommandOf(build: number): boolean {
+  try {
+    for (let pid = process.ppid; pid > 1; ) {
+      const [, name, parent] = /^\d+ \((.*)\) . (\d+)/s.exec(readFileSync(`/proc/${pid}/stat`, "latin1")) ?? [];
+      pid = Number(parent);
+      if (pid === build) return name.startsWith("tcmake-worker");
+    }
+  } catch {
+    // There is no /proc here.
+  }
+  return false;
 }
 
 function readHolder(path: string): Holder | undefined {

@@ -1,11 +1,12 @@
 // The state database: the graph in pages, read whole, and a JSON note for each key that has more to say, read on demand.
 // Commits are batched and not synced. Outputs are checked against their records, so losing the last ones only costs a rebuild.
 import { existsSync, renameSync, rmSync } from "node:fs";
-import { join } from "node:path";
+import { dirname, join } from "node:path";
 import type { Statement } from "better-sqlite3";
 import { Graph } from "../engine/graph.ts";
 import type { KeyId } from "../engine/key.ts";
 import { PAGE_SIZE } from "../engine/names.ts";
+import { makeFolders } from "../files/write.ts";
 import { checksumOf } from "./checksum.ts";
 import { DamagedError, decodePages, encodePage, type Page } from "./pages.ts";
 import { type Database, isDamage, openDatabase } from "./sqlite.ts";
@@ -135,7 +136,7 @@ export class Store {
       );
     }
     const row = database.prepare<[], { json: string; checksum: number }>("SELECT json, checksum FROM summary").get();
-    return row ? (JSON.parse(verified(row)) as Summary) : emptySummary();
+    return row ? (JSON.parse(verified(row, 0)) as Summary) : emptySummary();
   }
 
   #storedNote(key: KeyId): string | undefined {
@@ -143,7 +144,7 @@ export class Store {
     try {
       this.#readNote ??= this.#connect().prepare("SELECT json, checksum FROM notes WHERE key = ?");
       const row = this.#readNote.get(key);
-      return row && verified(row);
+      return row && verified(row, key);
     } catch (error) {
       if (!(error instanceof DamagedError || isDamage(error))) throw error;
       this.#damage = error as Error;
@@ -167,9 +168,9 @@ export class Store {
       for (const page of graph.dirtyPages) putPage.run({ page, ...encodePage(graph, page) });
       for (const [key, json] of this.#unsavedNotes) {
         if (json === undefined) dropNote.run(key);
-        else putNote.run(key, ...sealed(json));
+        else putNote.run(key, ...sealed(json, key));
       }
-      database.prepare("INSERT OR REPLACE INTO summary VALUES (1, ?, ?)").run(...sealed(JSON.stringify(summary)));
+      database.prepare("INSERT OR REPLACE INTO summary VALUES (1, ?, ?)").run(...sealed(JSON.stringify(summary), 0));
     })();
     graph.dirtyPages.clear();
     this.#unsavedNotes.clear();
@@ -180,6 +181,7 @@ export class Store {
   /** Under another name first, so that a kill cannot leave half a database. */
   #create(): void {
     this.#disconnect();
+    makeFolders(dirname(this.#path));
     const fresh = `${this.#path}.new`;
     for (const leftover of [fresh, `${this.#path}-journal`]) rmSync(leftover, { force: true });
     const database = openDatabase(fresh);
@@ -228,12 +230,13 @@ function emptySummary(): Summary {
   return { keys: 0, edges: 0, revision: "", keysInUse: 0, code: 0 };
 }
 
-function sealed(json: string): [string, number] {
-  return [json, checksumOf(Buffer.from(json))];
+/** The key is summed too, so that a note cannot pass for that of another. */
+function sealed(json: string, key: KeyId): [string, number] {
+  return [json, checksumOf(Buffer.from(json)) ^ key];
 }
 
-function verified({ json, checksum }: { json: unknown; checksum: unknown }): string {
-  if (typeof json !== "string" || sealed(json)[1] !== checksum)
+function verified({ json, checksum }: { json: unknown; checksum: unknown }, key: KeyId): string {
+  if (typeof json !== "string" || sealed(json, key)[1] !== checksum)
     throw new DamagedError("a row does not match its checksum");
   return json;
 }

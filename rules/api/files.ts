@@ -1,7 +1,7 @@
 // Reading, writing and copying files. Outside a build they work too, relative to the current directory.
-import { chmodSync, constants, promises, readFileSync, renameSync, rmSync, statSync } from "node:fs";
+import { chmodSync, constants, promises, renameSync, rmSync, statSync } from "node:fs";
 import { resolve } from "node:path";
-import { decodeText, splitLines } from "../../core/files/text.ts";
+import { readTextFile, splitLines } from "../../core/files/text.ts";
 import { temporaryBeside, writeIfChanged } from "../../core/files/write.ts";
 import { RuleError } from "../errors.ts";
 import { type Caller, currentCaller } from "../run/caller.ts";
@@ -20,9 +20,9 @@ export function readLines(path: string): Promise<string[]> {
 
 function read<T>(call: string, path: string, shape: (text: string) => T): Promise<T> {
   const caller = currentCaller();
-  if (caller === undefined) return promises.readFile(path).then((bytes) => shape(decodeText(bytes, path)));
+  if (caller === undefined) return Promise.resolve().then(() => shape(readTextFile(path, path)));
   const [name] = normalized(caller, [path], call);
-  const load = (): string => decodeText(readFileSync(caller.context.root.absolute(name)), name);
+  const load = (): string => readTextFile(caller.context.root.absolute(name), name);
   return caller.attend(`${call}("${name}")`, async () => {
     // What the action has written itself is no input, and a rehearsal would find something else there.
     if (caller.owns(name)) return shape(await caller.effect({ call: ["read", name] }, load));

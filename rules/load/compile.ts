@@ -1,13 +1,12 @@
 // Bundles a build file and its local imports with esbuild. Everything else that it imports is left to the evaluator, which
 // can then stand between the two.
-import { readFileSync } from "node:fs";
 import { isBuiltin } from "node:module";
 import { dirname, extname } from "node:path";
 import type { BuildFailure, Loader, Message, OnResolveArgs, OnResolveResult, PluginBuild } from "esbuild";
 import { fingerprintOf } from "../../core/files/hash.ts";
-import { decodeText } from "../../core/files/text.ts";
+import { readTextFile } from "../../core/files/text.ts";
 import { loadModule } from "../../core/package.ts";
-import { LoadError } from "../errors.ts";
+import { LoadError, toError } from "../errors.ts";
 import type { Workspace } from "../session/workspace.ts";
 import { CompileInputs } from "./compile-inputs.ts";
 import type { Compiled, External } from "./compiled.ts";
@@ -59,12 +58,18 @@ export async function compile(workspace: Workspace, specifier: string): Promise<
       inputs.noteSource(path);
       const name = root.normalize(path);
       const loader = LOADERS[extname(path)] ?? "js";
-      const text = decodeText(readFileSync(path), name);
+      let text: string;
+      try {
+        text = readTextFile(path, name);
+      } catch (error) {
+        // Thrown, it would be given a place in tcmake's own code.
+        return { errors: [{ text: toError(error).message }] };
+      }
       const wantsMeta = loader !== "json" && loader !== "text" && /import\.meta|__dirname|__filename/.test(text);
       return {
         loader,
         resolveDir: dirname(path),
-        contents: wantsMeta ? text.replace(/^(?:#!.*\r?\n)?/, (first) => first + metaLine(name)) : text,
+        contents: wantsMeta ? text.replace(/^(?:#!.*(?:\r\n?|\n))?/, (first) => first + metaLine(name)) : text,
       };
     });
   }
@@ -138,6 +143,9 @@ function describe({ text, location }: Message): string {
   if (!location || location.file === "<stdin>" || !location.file || /\/node_modules\/esbuild\//.test(location.file))
     return text;
   const added = location.lineText.startsWith(`var ${META} =`) ? metaLine(location.file).length : 0;
+  // esbuild reads tsconfig.json and package.json by itself.
+  if (/^Unexpected "\\xf[ef]"/.test(text))
+    return `${location.file} is UTF-16, which its readers do not take. Save it as UTF-8.`;
   const line = location.lineText.slice(added);
   // esbuild counts columns in bytes.
   const before = Buffer.from(location.lineText).toString("utf8", 0, location.column).slice(added);

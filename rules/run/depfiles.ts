@@ -20,7 +20,7 @@ export async function learnFromDepfile(run: Run, step: Step, depfile: string): P
       `There is no depfile ${depfile}. Let the command write it first, as cc does with -MD -MF ${depfile}.`,
     );
   if (status.target.size > MAX_DEPFILE_BYTES)
-    throw new RuleError(`The depfile ${depfile} is larger than the limit of ${MAX_DEPFILE_BYTES >> 20} MB.`);
+    throw new RuleError(`The depfile ${depfile} is larger than the limit of ${MAX_DEPFILE_BYTES >> 20} MiB.`);
   const names = parseDepfile(decodeText(readFileSync(root.absolute(depfile)), depfile), depfile);
 
   // The command that wrote it is the last one that started before it was written.

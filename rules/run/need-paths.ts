@@ -49,6 +49,12 @@ export function faultOf(context: Context, key: KeyId, flags = 0): Error | undefi
       `The rule at ${context.script.locate(maker.rule.site)} made ${maker.out}/ without ${path} in it.`,
     );
   }
+  if (path.trim() !== path) {
+    return new MissingError(
+      path,
+      `No rule makes ${JSON.stringify(path)}, and there is no such file. The name starts or ends with a blank: if it is a line of a list, trim it.`,
+    );
+  }
   const hint = /[*?]/.test(path) ? ` Names are literal here: to expand wildcards, use await glob("${path}").` : "";
   const error = new MissingError(path, `No rule makes ${path}, and there is no such file.${hint}`);
   if (hint === "") suggestLazily(error, () => didYouMean(path, candidates(context, path)));

@@ -1,5 +1,5 @@
 // A rule's outputs through one run: cleared before it, recorded after its success, removed after its failure.
-import { lstatSync, mkdirSync, rmdirSync, rmSync } from "node:fs";
+import { lstatSync, rmdirSync, rmSync } from "node:fs";
 import { Edge, type Edges, type Fingerprint, type KeyId, UNKNOWN } from "../../core/engine/key.ts";
 import { NO_EDGES, Trail } from "../../core/engine/trail.ts";
 import type { Moment } from "../../core/files/clock.ts";
@@ -7,6 +7,7 @@ import { fingerprintOf } from "../../core/files/hash.ts";
 import { ancestorsOf, isWithin, parentOf } from "../../core/files/paths.ts";
 import { NO_STAMP, statusOf } from "../../core/files/stamp.ts";
 import { entriesUnder } from "../../core/files/tree.ts";
+import { makeFolders } from "../../core/files/write.ts";
 import type { Context } from "../context.ts";
 import { RuleError } from "../errors.ts";
 import { DIRECTORY, Flag, KeyKind, MISSING } from "../keys/catalogue.ts";
@@ -46,7 +47,7 @@ export class Outputs implements JobOutputs {
     if (!rule.options.keepOutputs) clearing.clear(outs);
     for (const key of keys) setMaker(graph, key, this.#key);
     for (const out of outs) {
-      const first = mkdirSync(root.absolute(parentOf(out)), { recursive: true });
+      const first = makeFolders(root.absolute(parentOf(out)));
       if (first === undefined) continue;
       const made = ancestorsOf(out).filter((folder) => isWithin(root.absolute(folder), first));
       for (const folder of made) setFlag(graph, graph.intern(KeyKind.FOLDER, folder), Flag.SCAFFOLD, true);

@@ -1,9 +1,10 @@
 // A project with its state folder open: what outlives a single build.
-import { existsSync, mkdirSync, readdirSync, realpathSync, rmSync, writeFileSync } from "node:fs";
+import { existsSync, readdirSync, readFileSync, realpathSync, rmSync, writeFileSync } from "node:fs";
 import { basename, join, resolve } from "node:path";
 import type { KeyId } from "../../core/engine/key.ts";
 import { FileClock } from "../../core/files/clock.ts";
 import { Root } from "../../core/files/paths.ts";
+import { makeFolders } from "../../core/files/write.ts";
 import { Journal } from "../../core/store/journal.ts";
 import { Lock } from "../../core/store/lock.ts";
 import { Store } from "../../core/store/store.ts";
@@ -151,8 +152,10 @@ export class Workspace {
 
   #createStateDir(): void {
     const ignore = join(this.stateDir, ".gitignore");
-    if (existsSync(ignore)) return;
-    mkdirSync(this.stateDir, { recursive: true });
+    // A full disk or a crash may have left it empty.
+    if (existsSync(ignore) && (this.options.stateDir !== undefined || readFileSync(ignore, "latin1").startsWith("*")))
+      return;
+    makeFolders(this.stateDir);
     // A folder that holds other things too must not vanish from git.
     if (this.options.stateDir === undefined || readdirSync(this.stateDir).length === 0) writeFileSync(ignore, "*\n");
   }
