@@ -10,7 +10,8 @@ const FRAME_MS = 100;
 /** After the log has pushed it away. */
 const RETURN_MS = 15;
 
-const ERASE_DOWN = "\r\x1b[J";
+/** From the second column: erasing from the screen's corner makes tmux save the screen in its history first. */
+const ERASE_DOWN = "\r \x1b[J\r\x1b[K";
 const ERASE_RIGHT = "\x1b[K";
 /** A line that is wider than it was taken for must not wrap. */
 const WRAP_OFF = "\x1b[?7l";

@@ -126,9 +126,9 @@ export class Transcript {
 
   /** Passes on or holds the unfinished line, with `rest` added to it. */
   #offer(source: Source, stream: Stream, rest: Buffer = Buffer.alloc(0)): void {
-    const { parts } = source.unfinished[stream];
+    const parts = source.unfinished[stream].parts.splice(0);
     const piece = { source, stream, data: parts.length > 0 ? Buffer.concat([...parts, rest]) : rest };
-    source.unfinished[stream] = { parts: [], bytes: 0 };
+    source.unfinished[stream].bytes = 0;
     if (piece.data.length === 0) return;
     if (source.isHeld && (stream === "stderr" || mayNotCount(source))) this.#hold(piece);
     else {

@@ -12,6 +12,7 @@ const INTERVAL_MS = 100;
 const BUDGET_MS = 5;
 /** Until this much work has been seen, the last build's pace counts for more than this one's. */
 const INERTIA_MS = 1000;
+const GRACE_MS = 2000;
 
 /** A rule's last duration. "new" is a rule that has none, and "no rule" anything else. */
 type Cost = number | "new" | "no rule";
@@ -90,17 +91,19 @@ export class Forecast {
     if (measured.count + knownCount === 0) return { count, remainingMs: undefined };
     const meanMs = (measured.totalMs + knownMs * pace) / (measured.count + knownCount);
 
-    let [workMs, pathMs] = [unweighed * meanMs, 0];
+    let [workMs, pathMs, overdueMs] = [unweighed * meanMs, 0, 0];
     for (const key of this.#left) {
       const cost = this.#costs.get(key);
-      const ownMs = Math.max(0, (typeof cost === "number" ? cost * pace : meanMs) - this.#spentMs(key));
+      const dueMs = (typeof cost === "number" ? cost * pace : meanMs) - this.#spentMs(key);
+      const ownMs = Math.max(0, dueMs);
+      overdueMs = Math.max(overdueMs, -dueMs);
       const aboveMs = Math.max(0, (tasks.get(key)?.priority ?? 0) - graph.pathMs[key]);
       workMs += ownMs;
       pathMs = Math.max(pathMs, ownMs + aboveMs * pace);
     }
     const remainingMs = Math.round(Math.max(pathMs, workMs / slots.capacity));
-    // Everything is overdue, and so nothing can be said.
-    return { count, remainingMs: remainingMs === 0 && count > 0 ? undefined : remainingMs };
+    // A rule that is later than all the rest would take leaves nothing to go by.
+    return { count, remainingMs: overdueMs > remainingMs + GRACE_MS ? undefined : remainingMs };
   }
 
   #retire(key: KeyId): void {

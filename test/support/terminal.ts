@@ -8,7 +8,7 @@ import { join } from "node:path";
 import { setTimeout } from "node:timers/promises";
 import { cleanEnvironment, program } from "./project.ts";
 
-const PATIENCE_MS = 60_000;
+const PATIENCE_MS = 20_000;
 
 /** Runs a shell script in the project, where `tcmake` is the program. Its status is then shown as "[exit N]". */
 export function terminal(t, p, script, { columns = 80, rows = 24 } = {}) {

@@ -28,10 +28,10 @@ describe("in a pipe", { concurrency: 2 }, () => {
     const p = project(t, {
       "Makefile.ts": rules`
         want("a", "b");
-        phony("a", () => $'printf "a1 "; echo > ../b; read go < ../a; echo a2; printf a3; echo > ../b');
-        phony("b", () => $'read go < ../b; printf "b1 "; echo > ../a; read go < ../b; echo b2; printf b3');`,
+        phony("a", () => $'printf "a1 "; echo > ../b; read go < ../a; echo a2; printf a3; echo > ../c');
+        phony("b", () => $'read go < ../b; printf "b1 "; echo > ../a; read go < ../c; echo b2; printf b3');`,
     });
-    gates(p, "a", "b");
+    gates(p, "a", "b", "c");
     const { stdout } = await p.run(["-j2"], { prefix: ["sh", "-c", '"$@" 2>&1', "sh"] });
     const seen = { a: [], b: [] };
     let heading;

@@ -33,17 +33,17 @@ describe("on a terminal", { ...needs("tmux"), concurrency: 2 }, () => {
   test("it follows the window as that narrows and widens, and an interrupt clears it", async (t) => {
     const name = "a/very/long/path/that/ends/in/日本語/file.o";
     const p = project(t, {
-      "Makefile.ts": rules`phony("${name}", () => $'read go < ../never'.with({ traced: "wait" }));`,
+      "Makefile.ts": rules`phony("${name}", () => cmd("cat ../never", { traced: "wait" }));`,
     });
     gates(p, "never");
-    const window = terminal(t, p, `echo above; tcmake ${name}`);
-    await window.until(/^above\n░{36} {2}0\/1\n.* wait a\/very.*file\.o$/);
+    const window = terminal(t, p, `seq 9; echo above; tcmake ${name}`);
+    await window.until(/\n9\nabove\n░{36} {2}0\/1\n.* wait a\/very.*file\.o$/);
     window.resize(30, 24);
-    await window.until(/^above\n0\/1\n.* wait …\/日本語\/file\.o$/);
+    await window.until(/\n9\nabove\n0\/1\n.* wait …n\/日本語\/file\.o$/);
     window.resize(100, 24);
-    await window.until(/^above\n░{36} {2}0\/1\n.* wait a\/very.*file\.o$/);
+    await window.until(/\n9\nabove\n░{36} {2}0\/1\n.* wait a\/very.*file\.o$/);
     window.type("C-c");
-    assert.equal(await window.until(/exit/), "above\ntcmake: stopped by SIGINT\n[exit 130]");
+    assert.match(await window.until(/exit/), /\n9\nabove\ntcmake: stopped by SIGINT\n\[exit 130\]$/);
   });
 
   test("an interactive command has it to itself: its input, its colours, Ctrl-C and the screen", async (t) => {

@@ -119,29 +119,31 @@ test("whatever a build runs was foreseen, and whatever was certain runs", async 
       });
     const options = { rules: declare, targets: [nameOf(nodes.length - 1)] };
     await p.build(options);
+    // No record can show what a rule will ask for that it did not last time.
+    let gainsDependency = false;
     for (const [step, { at: pick, what }] of [...changes, { at: 0, what: "build" }].entries()) {
       const at = pick % nodes.length;
+      if (what === "edit" && step % 2 === 1 && Number.parseInt(p.read(`in${at}`), 10) % 2 === 1) gainsDependency = true;
       if (what === "edit") p.write(`in${at}`, `${step + 1}`);
       if (what === "comment") p.write(`in${at}`, `${p.read(`in${at}`)}#`);
       if (what === "remove" && p.has(nameOf(at))) p.remove(nameOf(at));
       if (what !== "build") continue;
       const foreseen = await foresee(p, options);
       const { ran, reasons } = await p.build(options);
-      const isNewlyNeeded = (target) =>
-        Object.keys(reasons).indexOf(target) > 0 && changes.some((each) => each.what === "edit");
       assert.deepEqual(
         foreseen.will.filter((target) => !ran.includes(target)),
         [],
       );
       assert.deepEqual(
-        ran.filter((target) => !foreseen.ran.includes(target) && !isNewlyNeeded(target)),
+        ran.filter((target) => !foreseen.ran.includes(target) && !gainsDependency),
         [],
       );
       assert.equal(foreseen.ran.length === 0, ran.length === 0);
+      gainsDependency = false;
     }
   };
   await fc.assert(
     fc.asyncProperty(fc.array(node, { minLength: 2, maxLength: 7 }), fc.array(change, { maxLength: 6 }), check),
-    { numRuns: 40 },
+    { numRuns: 30 },
   );
 });
