@@ -53,7 +53,9 @@ function compare(run: Run, globs: string[], files: KeyId[], start: number): Pick
   const before = new Map(last?.files);
   const paths = files.map((file) => graph.name(file));
   const runsAnyway = run.job.isTopLevel || run.job.match?.rule.phony || graph.kind[owner] === KeyKind.ORACLE;
-  const isIncremental = !rebuild && last?.source === script.source && (runsAnyway || runsOnlyForWatchedFiles(run));
+  // An observer has to see all of the work, not only what is left of it.
+  const isWhole = rebuild || run.context.workspace.options.observer !== undefined;
+  const isIncremental = !isWhole && last?.source === script.source && (runsAnyway || runsOnlyForWatchedFiles(run));
   const changed = paths.filter((path, at) => !isIncremental || before.get(path) !== run.trail.values[start + at]);
   for (const path of paths) before.delete(path);
 

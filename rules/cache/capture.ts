@@ -58,9 +58,12 @@ async function itemOf({ graph, root, disk }: Context, key: KeyId, digests: Diges
 }
 
 /** Whether it is known to have written files in the project that a restore would not bring back. */
-function hasLeftOtherFiles({ context, ownFiles, traced, byProducts }: Run, items: readonly Item[]): boolean {
+function hasLeftOtherFiles(
+  { context, ownFiles, changedFiles, traced, byProducts }: Run,
+  items: readonly Item[],
+): boolean {
   const held = new Set(items.map(({ path }) => path));
-  return [...ownFiles, ...traced.writes].some((path) => {
+  return [...ownFiles, ...changedFiles, ...traced.writes].some((path) => {
     if (held.has(path) || byProducts.has(path) || isOutside(path) || isWithin(path, context.workspace.statePath))
       return false;
     return statusOf(context.root.absolute(path))?.own.isDirectory() === false;

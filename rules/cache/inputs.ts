@@ -28,10 +28,13 @@ const KINDS = new Map<string, [kind: number, test: NameTest]>([
 const KIND_NAMES = new Map(Array.from(KINDS, ([name, [kind]]) => [kind, name]));
 
 function isQuery(name: string, context: Context, owner: KeyId): boolean {
-  const { glob, exists, list, asker } = JSON.parse(name) as Parsed;
+  const { glob, exists, list, entries, except, inspect, asker } = JSON.parse(name) as Parsed;
   const isOwn = Array.isArray(asker) && asker[0] === KeyKind.FILE && asker[1] === context.graph.name(owner);
   if (asker !== undefined && !(isOwn && Number.isInteger(asker[2]))) return false;
-  return glob === undefined ? isPath(list ?? exists, context) : Array.isArray(glob) && glob.every(isText);
+  const isTexts = (value: unknown): boolean => Array.isArray(value) && value.every(isText);
+  if (glob !== undefined) return isTexts(glob);
+  const paths = [list, exists, entries, inspect].filter((path) => path !== undefined);
+  return paths.length === 1 && isPath(paths[0], context) && (entries === undefined || isTexts(except));
 }
 
 function isSearch(name: string, context: Context): boolean {

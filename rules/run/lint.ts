@@ -26,7 +26,7 @@ export function lintRun(run: Run): void {
     if (ancestorsOf(path).some((folder) => inputs.has(`${folder}/`))) continue;
     findings.push(`It read ${path} without depending on it. Add need("${path}"), or autoDeps.`);
   }
-  for (const path of new Set([...run.traced.writes, ...run.ownFiles, ...run.produced])) {
+  for (const path of new Set([...run.traced.writes, ...run.ownFiles, ...run.changedFiles, ...run.produced])) {
     if (isOutside(path) || !isFile(path)) continue;
     const other = writers.get(path) ?? (rules.isNamed(path) ? rules.ruleFor(path)?.out : undefined);
     if (other !== undefined && other !== target)

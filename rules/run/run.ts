@@ -28,6 +28,8 @@ export class Run extends Caller {
   /** For each edge, the stamp that its file had when the action was told of it. */
   readonly stamps: number[] = [];
   readonly produced: Set<string> = new Set();
+  /** What shell helpers wrote that may still be an input, such as a file that was only added to. */
+  readonly changedFiles: Set<string> = new Set();
   /** Depfiles: written by the rule, but of no use once read. */
   readonly byProducts: Set<string> = new Set();
   readonly watched: Range[] = [];

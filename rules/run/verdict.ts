@@ -36,7 +36,7 @@ export async function judge(context: Context, task: Task, job: Job): Promise<Ver
 
   const note = store.note<RunNote>(key);
   if (note && note.terms !== termsOf(context, job)) return run(TERMS_CHANGED);
-  if (note?.steps === undefined || !context.script.sealed)
+  if (note?.steps === undefined || !context.script.sealed || (isObserved && note.watched))
     return run(graph.code[key] === context.code ? { text: "only running it shows what it does" } : EDITED);
   const verdict = await rehearse(context, task, job, note);
   if (verdict.same) {

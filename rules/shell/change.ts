@@ -28,6 +28,7 @@ function each(
   const places = operation.places(paths);
   return operation.attend(async () => {
     for (const place of places) {
+      operation.wrote(place);
       await operation.change(place, {
         details: words,
         perform: async () => void (await perform(place, operation)),
@@ -111,6 +112,7 @@ export async function append(path: string, text: string): Promise<void> {
   checkText("append", text);
   const operation = new Operation("append");
   const place = operation.place(path);
+  operation.wrote(place);
   await operation.attend(() =>
     operation.change(place, {
       details: [text],

@@ -26,6 +26,7 @@ export async function editInPlace(path: string, ...filters: LineFilter[]): Promi
     await need(operation, [place]);
     // What the caller's own function will do cannot be told without running it.
     if (known.includes(undefined) && operation.caller?.reachOut() === false) return never();
+    operation.wrote(place);
     await operation.change(place, {
       details: known.map((filter) => filter?.signature),
       perform: () => edit(operation, place, filters),

@@ -27,6 +27,7 @@ export async function mv(from: Paths, to: string): Promise<void> {
           const target = goesInto ? inside(destination, basename(source.absolute)) : destination;
           if (isTree) checkIsNotInside(operation, withRealParent(source.absolute), source, target);
           checkIsAnother(operation, source, target);
+          operation.wrote(target);
           await operation.attempt(target, () => move(operation, source, target));
         },
         shell: (text) => [`mv -f ${text(operand(source.name))} ${text(operand(destination.name))}`],

@@ -5,6 +5,7 @@ import { checkText } from "../../core/process/quote.ts";
 import { type Settings, settle } from "../../core/process/settings.ts";
 import { currentScope } from "../../core/process/within.ts";
 import { type Caller, currentCaller, type Effect } from "../run/caller.ts";
+import { Run } from "../run/run.ts";
 import { attempt, failure } from "./errors.ts";
 
 export interface Place {
@@ -91,6 +92,11 @@ export class Operation {
       result = await run.outlast(this.attempt(place, perform));
     });
     return undefined;
+  }
+
+  /** For `--lint` and the cache. */
+  wrote({ name }: Place): void {
+    if (this.caller instanceof Run) this.caller.changedFiles.add(name);
   }
 
   /** All of this file's content is the rule's own doing, so reading it back is no dependency. */

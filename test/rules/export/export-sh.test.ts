@@ -113,6 +113,23 @@ test("a failing step stops the script with its status, and is named", needsShell
   assert.match(runIn(["dash"], ["outside.sh"], { cwd: p.path("..") }).stderr, /run this in the project's folder/);
 });
 
+test("a rule that works through stale() is exported with all of its work", async (t) => {
+  const p = project(t, {
+    "src/a": "a",
+    "src/b": "b",
+    "Makefile.ts": shellRules`
+      want("out");
+      rule("out/", { keepOutputs: true }, async ({ out }) => {
+        await mkdir(out, { recursive: true });
+        for (const path of (await stale("src/*")) ?? []) await cp(path, out);
+      });`,
+  });
+  await p.build();
+  p.write("src/b", "B");
+  await p.runs(["out"]);
+  assert.match(await exported(p), /cp src\/a out\/a\ncp src\/b out\/b\n/);
+});
+
 test("each rule that cannot be expressed is named, and no script is written", async (t) => {
   const p = project(t, {
     "node_modules/writer/package.json": '{ "name": "writer", "version": "1.0.0" }',

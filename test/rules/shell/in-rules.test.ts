@@ -1,6 +1,7 @@
 import assert from "node:assert/strict";
 import * as fs from "node:fs";
 import { describe, test } from "node:test";
+import { watch } from "../../../dist/index.js";
 import { project } from "../../support/project.ts";
 import { picture, shellRules } from "./support.ts";
 
@@ -207,6 +208,45 @@ test("the top level's reads are part of the build file, and its writes are skipp
   assert.ok(!p.has("stage/src/b"));
   await p.runs(["out"]);
   assert.equal(p.read("out"), "a,b");
+});
+
+test("watch mode notices what the helpers read", { timeout: 60_000 }, async (t) => {
+  const p = project(t, {
+    "src/a": "",
+    "Makefile.ts": shellRules`
+      want("out");
+      rule("out", async ({ out }) => writeText(out, [await ls("src"), await du("src/a"), await isExecutable("src/a"), await isSymlink("link")].join(" ")));`,
+  });
+  const steps = [
+    ["a 0 false false", () => p.write("src/b", "")],
+    ["a,b 0 false false", () => fs.appendFileSync(p.path("src/a"), "12")],
+    ["a,b 2 false false", () => fs.chmodSync(p.path("src/a"), 0o755)],
+    ["a,b 2 true false", () => fs.symlinkSync("nowhere", p.path("link"))],
+    ["a,b 2 true true"],
+  ];
+  for await (const _ of watch({ cwd: p.dir, signal: t.signal })) {
+    const [expected, change] = steps.shift();
+    assert.equal(p.read("out"), expected);
+    if (change === undefined) break;
+    change();
+  }
+  assert.equal(steps.length, 0);
+});
+
+test("the cache restores a rule that uses helpers, unless it left other files, which --lint reports", async (t) => {
+  const files = {
+    "src/a": "a",
+    "Makefile.ts": shellRules`
+      want("site", "noisy");
+      rule("site/", ({ out }) => cp("src", out, { recursive: true }));
+      rule("noisy", async ({ out }) => { await touch(out); await append("log", "ran"); });`,
+  };
+  const [first, second, other] = [files, files, { ...files, "src/b": "" }].map((each) => project(t, each));
+  const cache = first.path("../cache");
+  await first.build({ cache });
+  assert.deepEqual((await second.runs(["noisy"], { cache })).restored, ["site"]);
+  await other.runs(["site", "noisy"], { cache });
+  assert.match((await first.fail({ lint: true })).message, /It wrote log, which is not among its outputs/);
 });
 
 test("a helper that is not awaited fails its rule", async (t) => {
