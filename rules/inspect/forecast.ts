@@ -27,30 +27,33 @@ export class Forecast {
   /** Of the rules that have run in this build: all that were measured, and those among them that had a last duration. */
   readonly #measured = { count: 0, totalMs: 0, actualMs: 0, expectedMs: 0 };
   #study: Generator<void> | undefined;
-  #timer: NodeJS.Timeout | undefined;
+  #last: { total: number; remainingMs?: number; holdsUntil: number } = { total: 0, holdsUntil: 0 };
+  readonly #timer: NodeJS.Timeout;
 
   constructor(context: Context, countDone: () => number) {
     this.#context = context;
     this.#countDone = countDone;
     this.#lookahead = new Lookahead(context);
-    this.#tickIn(INTERVAL_MS);
+    this.#timer = setInterval(() => this.#tick(), INTERVAL_MS).unref();
   }
 
   stop(): void {
-    clearTimeout(this.#timer);
-    this.#timer = undefined;
+    clearInterval(this.#timer);
   }
 
-  #tickIn(delayMs: number): void {
-    this.#timer = setTimeout(() => {
-      const start = performance.now();
-      this.#study ??= this.#studyAll();
-      while (this.#study && performance.now() < start + BUDGET_MS) if (this.#study.next().done) this.#study = undefined;
-      const done = this.#countDone();
+  #tick(): void {
+    const deadline = performance.now() + BUDGET_MS;
+    this.#study ??= this.#studyAll();
+    while (this.#study && performance.now() < deadline) if (this.#study.next().done) this.#study = undefined;
+    const done = this.#countDone();
+    const start = performance.now();
+    if (start >= this.#last.holdsUntil) {
       const { count, remainingMs } = this.#estimate();
-      this.#tickIn(Math.max(INTERVAL_MS, 20 * (performance.now() - start - BUDGET_MS)));
-      this.#context.emit({ type: "progress", done, total: done + count, remainingMs });
-    }, delayMs).unref();
+      // In a very large build it is made less often, so that it takes at most a twentieth of the time.
+      this.#last = { total: done + count, remainingMs, holdsUntil: start + 20 * (performance.now() - start) };
+    }
+    const { total, remainingMs } = this.#last;
+    this.#context.emit({ type: "progress", done, total: Math.max(done, total), remainingMs });
   }
 
   *#studyAll(): Generator<void> {

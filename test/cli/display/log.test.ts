@@ -61,13 +61,13 @@ describe("in a pipe", { concurrency: 2 }, () => {
     const p = project(t, {
       "Makefile.ts": rules`
         phony("a", async () => {
-          await $'head -c 600000000 /dev/zero';
+          await $'head -c 400000000 /dev/zero';
           await writeText("peak", String(process.resourceUsage().maxRSS));
         });`,
     });
     const { stdout } = await p.run(["a"], { prefix: ["sh", "-c", '"$@" | wc -c', "sh"] });
-    assert.equal(Number(stdout), 600_000_000);
-    assert.ok(Number(p.read("peak")) < 300_000, `${p.read("peak")} kB`);
+    assert.equal(Number(stdout), 400_000_000);
+    assert.ok(Number(p.read("peak")) < 250_000, `${p.read("peak")} kB`);
   });
 
   test("a slow command's stderr shows while it runs, and not again when it fails", async (t) => {

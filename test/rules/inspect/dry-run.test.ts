@@ -129,7 +129,7 @@ test("whatever a build runs was foreseen, and whatever was certain runs", async 
       if (what === "remove" && p.has(nameOf(at))) p.remove(nameOf(at));
       if (what !== "build") continue;
       const foreseen = await foresee(p, options);
-      const { ran, reasons } = await p.build(options);
+      const { ran } = await p.build(options);
       assert.deepEqual(
         foreseen.will.filter((target) => !ran.includes(target)),
         [],
