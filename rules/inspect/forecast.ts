@@ -13,6 +13,8 @@ const BUDGET_MS = 5;
 /** Until this much work has been seen, the last build's pace counts for more than this one's. */
 const INERTIA_MS = 1000;
 const GRACE_MS = 2000;
+/** Enough rules for an average. */
+const SAMPLES = 100;
 
 /** A rule's last duration. "new" is a rule that has none, and "no rule" anything else. */
 type Cost = number | "new" | "no rule";
@@ -72,9 +74,14 @@ export class Forecast {
 
   #weigh(key: KeyId): void {
     const { graph, store } = this.#context;
+    if (graph.state[key] >= State.DONE) {
+      // It was over before its turn came, as the quick rules of a large build are.
+      if (this.#measured.count < SAMPLES && isRule(this.#context, key)) this.#retire(key);
+      return;
+    }
     const note = isRule(this.#context, key) ? (store.note<RunNote>(key) ?? "new") : "no rule";
     this.#costs.set(key, typeof note === "string" ? note : note.ok ? note.busyMs : "new");
-    if (note !== "no rule" && graph.state[key] < State.DONE) this.#left.add(key);
+    if (note !== "no rule") this.#left.add(key);
   }
 
   #estimate(): { count: number; remainingMs: number | undefined } {
