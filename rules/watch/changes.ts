@@ -129,14 +129,18 @@ export class Changes {
   /** Answers again the queries whose folders have changed. Gives them, with the paths that are behind it. */
   #answerQueries(context: Context, hints: Hints): Map<KeyId, string[]> {
     const graph = this.#graph;
-    const listings = new Set([...hints.keys].filter((key) => isListing(graph, key)));
     const queries = new Map<KeyId, string[]>();
-    this.#eachDifference(listings, (query, key) => {
-      if (graph.kind[query] !== KeyKind.QUERY || graph.state[query] !== State.DONE) return;
+    const note = (query: KeyId, key: KeyId): void => {
+      if (graph.kind[query] !== KeyKind.QUERY || graph.state[query] !== State.DONE || !this.#set.has(query)) return;
       const listed = hints.listed.get(key);
       const paths = listed ? bearingOn(context, query, listed) : [graph.name(key)];
       if (paths.length > 0) queries.set(query, (queries.get(query) ?? []).concat(paths));
-    });
+    };
+    this.#eachDifference(new Set([...hints.keys].filter((key) => graph.kind[key] === KeyKind.FOLDER)), note);
+    for (const key of hints.keys) {
+      // A question about one path may go further than whether it is there, and is cheap.
+      if (graph.kind[key] === KeyKind.PRESENCE) for (const query of this.#set.dependants.of(key)) note(query, key);
+    }
     for (const query of queries.keys()) {
       const value = graph.value[query];
       try {

@@ -1,5 +1,6 @@
 import assert from "node:assert/strict";
 import { test } from "node:test";
+import { onLinux } from "../../core/native/support.ts";
 import { rules } from "../../support/project.ts";
 import { COPIES, holds, saveByRename, startWatch, watched } from "./support.ts";
 
@@ -29,6 +30,22 @@ test("a fix in a file that only the last good run named rebuilds", async (t) => 
   p.write("inc/h", "good");
   await watch.runs(["out"]);
 });
+
+test(
+  "a traced command that has only ever failed is run again for a file that it read or looked for",
+  onLinux,
+  async (t) => {
+    const { p, watch } = await startWatch(t, {
+      "Makefile.ts": rules`want("main.o"); rule("main.o", ({ out }) => $'cc -c main.c -o #{out}'.with({ autoDeps: true }));`,
+      "main.c": '#include "main.h"\n',
+    });
+    assert.equal((await watch.next()).ok, false);
+    p.write("main.h", "#error not yet\n");
+    assert.equal((await watch.next()).ok, false);
+    p.write("main.h", "int fine;\n");
+    await watch.runs(["main.o"]);
+  },
+);
 
 test("a build file that is broken from the start, or breaks later, is loaded once it is mended", async (t) => {
   const good = rules`import { text } from "./lib/text.ts"; want("out"); rule("out", ({ out }) => writeText(out, text));`;

@@ -3,13 +3,14 @@ import { execFile } from "node:child_process";
 import { test } from "node:test";
 import { promisify } from "node:util";
 import { BuildError, copyFile, rule, want, watch } from "../../../dist/index.js";
-import { cleanEnvironment, project, repository } from "../../support/project.ts";
+import { cleanEnvironment, project, repository, rules } from "../../support/project.ts";
 import { COPIES, holds, watched } from "./support.ts";
 
 /** Runs a module that has `watch` and `fs`, in the project, and gives what it prints. */
 async function runProgram(p, body) {
   const head = `import { watch } from ${JSON.stringify(`${repository}dist/index.js`)}; import * as fs from "node:fs";`;
-  const args = ["--expose-gc", "--input-type=module", "-e", head + body];
+  // Compiled code would count as growth.
+  const args = ["--expose-gc", "--no-opt", "--no-sparkplug", "--input-type=module", "-e", head + body];
   const { stdout, stderr } = await promisify(execFile)(process.execPath, args, { cwd: p.dir, env: cleanEnvironment() });
   assert.equal(stderr, "");
   return stdout;
@@ -17,13 +18,13 @@ async function runProgram(p, body) {
 
 test("it yields the first build, those that ran something, and those that fail or end a failure", async (t) => {
   const p = project(t, { source: "", second: "" });
-  const rules = () => {
+  const declare = () => {
     want("out", "second");
     rule("out", ({ out }) => copyFile("source", out));
   };
   const steps = [() => p.write("source", "new"), () => p.remove("second"), () => p.write("second", "")];
   const seen = [];
-  for await (const { ok, ran } of watch({ cwd: p.dir, rules })) {
+  for await (const { ok, ran } of watch({ cwd: p.dir, rules: declare })) {
     seen.push([ok, ...ran]);
     if (steps.length === 0) break;
     steps.shift()();
@@ -44,6 +45,7 @@ test("close() and the signal end a loop that is waiting", async (t) => {
 
 test("bad options throw at once, and a missing build file ends the loop with a BuildError", async (t) => {
   assert.throws(() => watch({ target: ["all"] }), /no option "target"/);
+  assert.throws(() => watch({ dryRun: true }), /cannot be a dry run/);
   const results = watch({ cwd: project(t).dir, file: "Nowhere.ts" });
   await assert.rejects(
     results[Symbol.asyncIterator]().next(),
@@ -68,20 +70,23 @@ test("a burst of 1,000 changed files gives one or two rebuilds", async (t) => {
 });
 
 test("memory is flat over 1,000 rebuilds, and the program ends once it leaves the loop", async (t) => {
-  const p = project(t, { "Makefile.ts": COPIES, "src/a.txt": "", "src/b.txt": "" });
+  const p = project(t, {
+    "Makefile.ts": rules`want("check"); phony("check", { deps: () => glob("src/*") }, () => {});`,
+    "src/a.txt": "",
+  });
   const growth = await runProgram(
     p,
     `const used = () => (gc(), process.memoryUsage().heapUsed + process.memoryUsage().arrayBuffers);
     let count = 0, before;
     for await (const result of watch()) {
       if (!result.ok) throw result.failures[0].error;
-      if (++count === 200) before = used();
-      if (count === 1200) { console.log(used() - before); break; }
-      fs.writeFileSync("src/a.txt", String(count));
+      if (++count === 100) before = used();
+      if (count === 1100) { console.log(used() - before); break; }
+      fs.appendFileSync("src/a.txt", "x");
     }`,
   );
   // Keeping each build's session would take several megabytes.
-  assert.ok(Number(growth) < 1_000_000, `it grew by ${growth} bytes`);
+  assert.ok(Number(growth) < 300_000, `it grew by ${growth} bytes`);
 });
 
 test("an idle watch runs no code", async (t) => {

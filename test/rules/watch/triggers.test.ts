@@ -83,6 +83,18 @@ test("a path that was found missing is seen when it appears, however deep", asyn
   await watch.settles(holds(p, "out", "default"));
 });
 
+test("what a shell helper has found out about a path is watched", async (t) => {
+  const { p, watch } = await watched(t, {
+    "Makefile.ts": rules`import { isExecutable, ls } from "tcmake/shell"; want("out");
+      rule("out", async ({ out }) => writeText(out, [await isExecutable("bin/tool"), (await ls("bin")).length].join()));`,
+    "bin/tool": "",
+  });
+  chmodSync(p.path("bin/tool"), 0o755);
+  await watch.settles(holds(p, "out", "true,1"));
+  p.write("bin/other", "");
+  await watch.settles(holds(p, "out", "true,2"));
+});
+
 test("the build's own writes, a touch and files that nothing depends on start no build", async (t) => {
   const { p, watch } = await watched(t, {
     "Makefile.ts": rules`want("src/all.txt", "tree", "one", "clock");
