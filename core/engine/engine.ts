@@ -5,8 +5,8 @@ import { type KeyId, type Kind, State } from "./key.ts";
 import { Sweeper } from "./sweep.ts";
 import { type Demand, type Failure, Interrupted, Task, type Wait, type WaitOutcome } from "./task.ts";
 
-/** Every level holds a suspended action, so a chain without end would take all memory. */
-export const MAX_DEPTH = 50_000;
+/** Every level holds a suspended action of about 15 KB, so a chain without end would take all memory. */
+export const MAX_DEPTH = 25_000;
 
 export interface EngineOptions {
   /** Indexed by the graph's `kind` column. */

@@ -4,6 +4,9 @@ import { type Fingerprint, type KeyId, UNKNOWN } from "../../core/engine/key.ts"
 import type { Context } from "../context.ts";
 import { type DescribedKind, KeyKind } from "./catalogue.ts";
 
+/** How much of its arguments a message shows. */
+const SHOWN_LENGTH = 200;
+
 export function answerKind(context: Context): DescribedKind {
   const { graph } = context;
   const parse = (key: KeyId): [string, ...unknown[]] => JSON.parse(graph.name(key));
@@ -11,7 +14,8 @@ export function answerKind(context: Context): DescribedKind {
   return {
     describe(key) {
       const [name, ...args] = parse(key);
-      return `${sort(key)} ${name}(${JSON.stringify(args).slice(1, -1)})`;
+      const text = JSON.stringify(args).slice(1, -1);
+      return `${sort(key)} ${name}(${text.length > SHOWN_LENGTH ? `${text.slice(0, SHOWN_LENGTH)}…` : text})`;
     },
     glance: (key) => sort(key) === "memo" && graph.code[key] === context.code && !context.rebuild,
     async update(task): Promise<Fingerprint> {

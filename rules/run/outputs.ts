@@ -43,7 +43,7 @@ export class Outputs implements JobOutputs {
       makers: keys.map((key): [KeyId, KeyId] => [key, graph.maker[key]]),
     };
     this.#attempt = attempt;
-    workspace.journal.add(outs);
+    workspace.noteStarted(outs);
     if (!rule.options.keepOutputs) clearing.clear(outs);
     for (const key of keys) setMaker(graph, key, this.#key);
     for (const out of outs) {
@@ -59,7 +59,7 @@ export class Outputs implements JobOutputs {
     const { graph, workspace } = this.#context;
     const key = graph.intern(KeyKind.OUTPUT, path);
     this.#attempt?.makers.push([key, 0]);
-    workspace.journal.add([this.#match.out, path]);
+    workspace.noteStarted([this.#match.out, path]);
     setMaker(graph, key, this.#key);
   }
 

@@ -106,6 +106,15 @@ export class Workspace {
     return stamps;
   }
 
+  /** Puts it in the journal that a rule is about to make these: its target, then its other outputs. */
+  noteStarted(outputs: readonly string[]): void {
+    try {
+      this.journal.add(outputs);
+    } catch (error) {
+      throw explainStateError(error, this.stateDir);
+    }
+  }
+
   save(): void {
     if (this.options.readOnly) return;
     try {

@@ -67,7 +67,7 @@ describe("disks and pipes", { concurrency: 3 }, () => {
     const [fresh, outputs, , later, elsewhere, after] = await onSmallDisk(
       t,
       `${remount("ro")}; build; build --state-dir ../state; ${remount("rw")}; build
-       ${remount("ro")}; build; build --state-dir ../state src/a; ${remount("rw")}; build`,
+       printf b > src/b; ${remount("ro")}; build; build --state-dir ../state src/a; ${remount("rw")}; build out/a`,
     );
     for (const output of [fresh, later]) assertClear(output, /\.tcmake: it is read-only.*--state-dir/);
     assertClear(outputs, /read-only file system/);

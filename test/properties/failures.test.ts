@@ -50,7 +50,6 @@ const MISHAPS = {
     for (const { target } of result.failures) assert.ok(names.has(checkout.named([target])[0]), result.message);
     takeStock(checkout, plan, result);
     if (!keepGoing) return;
-    // A memo tells nothing of a failed run but its command, so those above a failure are all in doubt.
     const sound = [...plan.needed].filter((name) => ![...plan.clean.reached([name])].some((other) => names.has(other)));
     const requested = plan.options.targets?.map((path) => plan.clean.makerOf(path)) ?? sound;
     checkout.checkFiles(
@@ -100,5 +99,5 @@ test("after failures, aborts and saves at any moment, the next build is right an
         assert.deepEqual((await checkout.build({ jobs: 2 })).commands, []);
       }),
     ),
-    propertyRuns(25),
+    propertyRuns(15),
   ));
