@@ -1,11 +1,14 @@
 // Where tcmake itself is installed. This file and the bundle both sit one folder below the package's root.
-import { createRequire } from "node:module";
 import { isAbsolute, join } from "node:path";
 import { fileURLToPath } from "node:url";
 
 export const packageRoot: string = fileURLToPath(new URL("..", import.meta.url));
 
-const ownRequire = createRequire(import.meta.url);
+/** The bundle's loader hands these in: `import()` does not work in cached code, and node:module is slow to load. */
+declare const __fromLoader: { require: NodeJS.Require; import(url: string): Promise<object> } | undefined;
+
+const loader = typeof __fromLoader === "object" ? __fromLoader : undefined;
+const ownRequire = loader?.require ?? process.getBuiltinModule("node:module").createRequire(import.meta.url);
 
 /** Loads a package or a built-in module at the moment of use, which keeps it off the start-up path. */
 export const loadModule: <Module>(name: string) => Module = ownRequire;
@@ -14,11 +17,8 @@ export function resolveModule(name: string): string {
   return ownRequire.resolve(name);
 }
 
-/** The bundle is compiled from a cache, where `import()` does not work, so its loader hands one in. */
-declare const __importModule: ((url: string) => Promise<object>) | undefined;
-
 export function importModule(url: string): Promise<object> {
-  return typeof __importModule === "function" ? __importModule(url) : import(url);
+  return loader ? loader.import(url) : import(url);
 }
 
 /** tcmake's part of the user's cache folder. */

@@ -14,16 +14,13 @@ const filename = join(__dirname, "tcmake.cjs");
 const source = readFileSync(filename);
 const cachePath = findCachePath();
 const cache = readCache();
-const script = new Script(
-  `(function (module, require, __bundleUrl, __importModule) {${source.toString("latin1")}\n})`,
-  {
-    filename,
-    cachedData: cache?.subarray(HEADER_BYTES),
-  },
-);
+const script = new Script(`(function (module, require, __bundleUrl, __fromLoader) {${source.toString("latin1")}\n})`, {
+  filename,
+  cachedData: cache?.subarray(HEADER_BYTES),
+});
 const loaded = { exports: {} };
 const url = `file://${filename.split("/").map(encodeURIComponent).join("/")}`;
-script.runInThisContext()(loaded, require, url, (specifier: string) => import(specifier));
+script.runInThisContext()(loaded, require, url, { require, import: (specifier: string) => import(specifier) });
 
 export const bundle = loaded.exports as typeof Bundle;
 

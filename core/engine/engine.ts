@@ -1,9 +1,11 @@
 // The suspending scheduler: each key is brought up to date at most once, and whoever asks for it waits.
+
 import { findCycle, type Link, weakestLink } from "./cycles.ts";
 import type { Graph } from "./graph.ts";
 import { type KeyId, type Kind, State } from "./key.ts";
 import { Sweeper } from "./sweep.ts";
 import { type Demand, type Failure, Interrupted, Task, type Wait, type WaitOutcome } from "./task.ts";
+import { nowMs } from "./time.ts";
 
 /** Every level holds a suspended action of about 15 KB, so a chain without end would take all memory. */
 export const MAX_DEPTH = 25_000;
@@ -179,12 +181,12 @@ export class Engine {
   /** One search over all waits now and then costs less than one for each new wait, and gets at most a twentieth of the time. */
   #searchForCyclesSoon(): void {
     this.#cycleSearch ??= setTimeout(() => {
-      const start = performance.now();
+      const start = nowMs();
       this.#cycleSearch = undefined;
       for (let cycle = findCycle(this.#pending.values()); cycle; cycle = findCycle(this.#pending.values())) {
         this.#break(cycle);
       }
-      this.#cycleSearchMs = performance.now() - start;
+      this.#cycleSearchMs = nowMs() - start;
     }, this.#cycleSearchMs * 20);
   }
 

@@ -1,6 +1,8 @@
 // One action's use of the job slots. It holds a slot while it does work of its own, none while it waits for others,
 // and lends it to its commands. It never holds one while asking for more, so slots cannot deadlock.
+
 import type { Rank, Slots } from "./slots.ts";
+import { nowMs } from "./time.ts";
 
 export class Seat {
   readonly #slots: Slots;
@@ -51,9 +53,9 @@ export class Seat {
         await this.#slots.acquire(count, this.#rank);
         held = count;
       }
-      const start = performance.now();
+      const start = nowMs();
       const result = await command();
-      this.busyMs += performance.now() - start;
+      this.busyMs += nowMs() - start;
       return result;
     } finally {
       if (--this.#waits === 0 && held > 0 && !this.#seated && !this.#left) {
@@ -78,14 +80,14 @@ export class Seat {
 
   #sit(): void {
     this.#seated = true;
-    this.#since = performance.now();
+    this.#since = nowMs();
   }
 
   /** Gives the number of slots that it held. */
   #stand(): number {
     if (!this.#seated) return 0;
     this.#seated = false;
-    this.busyMs += performance.now() - this.#since;
+    this.busyMs += nowMs() - this.#since;
     return 1;
   }
 }

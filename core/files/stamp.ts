@@ -32,9 +32,9 @@ export function statusOf(path: string): Status | undefined {
   if (own === undefined) return undefined;
   const target = own.isSymbolicLink() ? follow(path) : own;
   put(own, 0);
-  if (target === own || target === undefined) return { stamp: fold(8), own, target };
+  if (target === own || target === undefined) return { stamp: fold(words, 8), own, target };
   put(target, 4);
-  return { stamp: fold(16), own, target };
+  return { stamp: fold(words, 16), own, target };
 }
 
 export function stampOf(path: string): Stamp {
@@ -43,6 +43,12 @@ export function stampOf(path: string): Stamp {
   } catch {
     return NO_STAMP;
   }
+}
+
+/** For a text that is looked at in every build: unlike a real hash, this needs no node:crypto, which is slow to load. */
+export function stampOfText(text: string): Stamp {
+  const bytes = Buffer.from(text);
+  return fold(bytes, bytes.length);
 }
 
 function follow(path: string): BigIntStats | undefined {
@@ -61,7 +67,7 @@ function put(stats: BigIntStats, at: number): void {
 }
 
 /** Two 32-bit lanes of multiply and shift, of which 52 bits are kept, so that the result is an exact number. */
-function fold(count: number): Stamp {
+function fold(words: ArrayLike<number>, count: number): Stamp {
   let low = 0x243f6a88;
   let high = 0x13198a2e;
   for (let i = 0; i < count; i++) {

@@ -1,6 +1,8 @@
 // Something that the build was started with: a variable, the arguments, the project's place. Only its hash is stored.
-import { type KeyId, UNKNOWN } from "../../core/engine/key.ts";
+
+import { type Fingerprint, type KeyId, UNKNOWN } from "../../core/engine/key.ts";
 import { fingerprintOf } from "../../core/files/hash.ts";
+import { stampOfText } from "../../core/files/stamp.ts";
 import type { Context } from "../context.ts";
 import { type DescribedKind, KeyKind } from "./catalogue.ts";
 
@@ -29,20 +31,28 @@ export function settingKind(context: Context): DescribedKind {
   };
   const variableOf = (setting: string): string => setting.slice(setting.indexOf(":") + 1);
 
-  function current(setting: string): number {
-    if (setting.startsWith("env:")) return fingerprintOf(context.getEnv(variableOf(setting)));
-    if (setting.startsWith("process.env:")) return fingerprintOf(process.env[variableOf(setting)]);
-    if (setting === "variables") return fingerprintOf(Object.keys(process.env).sort());
-    if (setting === "args") return fingerprintOf(context.args);
-    return setting === "location" ? fingerprintOf([context.root.path, context.workspace.buildFile]) : UNKNOWN;
+  function read(setting: string): unknown {
+    if (setting.startsWith("env:")) return context.getEnv(variableOf(setting));
+    if (setting.startsWith("process.env:")) return process.env[variableOf(setting)];
+    if (setting === "variables") return Object.keys(process.env).sort();
+    return setting === "args" ? context.args : [context.root.path, context.workspace.buildFile];
+  }
+
+  function refresh(key: KeyId): Fingerprint {
+    if (graph.name(key) === "always") return UNKNOWN;
+    const value = read(graph.name(key));
+    const stamp = stampOfText(JSON.stringify([value]));
+    if (stamp !== graph.stamp[key]) graph.set("value", key, fingerprintOf(value));
+    graph.set("stamp", key, stamp);
+    return graph.value[key];
   }
 
   return {
     describe: (key) => DESCRIPTIONS[graph.name(key)] ?? `the variable ${variableOf(graph.name(key))}`,
     glance(key) {
-      graph.set("value", key, current(graph.name(key)));
+      refresh(key);
       return true;
     },
-    update: async ({ key }) => current(graph.name(key)),
+    update: async ({ key }) => refresh(key),
   };
 }

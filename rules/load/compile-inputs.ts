@@ -1,10 +1,13 @@
 // The files that a compilation rests on: its sources, its packages, and the paths that would have resolved an import otherwise.
+
 import { existsSync, readFileSync, realpathSync } from "node:fs";
 import { dirname, join, resolve } from "node:path";
-import { digestOf } from "../../core/files/hash.ts";
+import type { Fingerprint } from "../../core/engine/key.ts";
+import { digestOf, fingerprintOf } from "../../core/files/hash.ts";
 import { listFolder } from "../../core/files/listing.ts";
 import { ABSENT, NO_STAMP, type Stamp, statusOf } from "../../core/files/stamp.ts";
 import type { Workspace } from "../session/workspace.ts";
+import { packageFolder } from "./imported-packages.ts";
 
 const EXTENSIONS = ["", ".tsx", ".ts", ".jsx", ".js", ".json"];
 const CODE_FILE = /\.(?:[cm]?js|json|node|wasm)$/;
@@ -13,8 +16,7 @@ export class CompileInputs {
   usesRulePackages = false;
   readonly #workspace: Workspace;
   readonly #stamps = new Map<string, Stamp>();
-  readonly #digests = new Map<string, string>();
-  readonly #packages = new Set<string>();
+  readonly #packages = new Map<string, Fingerprint>();
 
   constructor(workspace: Workspace) {
     this.#workspace = workspace;
@@ -46,22 +48,30 @@ export class CompileInputs {
     for (const folder of foldersUpFrom(from)) if (this.#note(join(folder, "node_modules", name, "package.json"))) break;
   }
 
-  /** All the code of a package that is imported directly, and the manifests of the packages beneath it. */
-  notePackage(file: string): void {
-    const folder = /^.*\/node_modules\/(?:@[^/]+\/)?[^/]+/.exec(file)?.[0] ?? dirname(file);
-    if (this.#packages.has(folder)) return;
-    this.#packages.add(folder);
-    this.#note(file);
+  /** Gives a fingerprint of all the code of a package that is imported directly, and the manifests of those beneath it. */
+  notePackage(file: string): Fingerprint {
+    const folder = packageFolder(file);
+    const known = this.#packages.get(folder);
+    if (known !== undefined) return known;
+    const digests: string[] = [];
+    const read = (path: string): Buffer | undefined => {
+      if (!this.#note(path)) return undefined;
+      const bytes = readFileSync(path);
+      digests.push(digestOf(bytes));
+      this.usesRulePackages ||= bytes.includes('"tcmake') || bytes.includes("'tcmake");
+      return bytes;
+    };
+    read(file);
     const folders = [folder];
     for (const inside of folders) {
       for (const { name, type } of listFolder(inside)) {
         if (type === "directory" && name !== "node_modules") folders.push(join(inside, name));
-        else if (type === "file" && CODE_FILE.test(name)) this.#digest(join(inside, name));
+        else if (type === "file" && CODE_FILE.test(name)) read(join(inside, name));
       }
     }
     const manifests = new Set([join(folder, "package.json")]);
     for (const manifest of manifests) {
-      for (const name of dependenciesIn(this.#digest(manifest))) {
+      for (const name of dependenciesIn(read(manifest))) {
         const candidates = foldersUpFrom(dirname(realpathSync(manifest))).map((above) =>
           join(above, "node_modules", name, "package.json"),
         );
@@ -69,14 +79,17 @@ export class CompileInputs {
         if (found && this.#note(found)) manifests.add(realpathSync(found));
       }
     }
+    const content = fingerprintOf([...new Set(digests)].sort());
+    this.#packages.set(folder, content);
+    return content;
   }
 
   distrust(): void {
     this.#stamps.set(this.#workspace.root.path, NO_STAMP);
   }
 
-  packageDigests(): string[] {
-    return [...this.#digests.values()].sort();
+  packageContents(): Fingerprint[] {
+    return [...this.#packages.values()].sort();
   }
 
   paths(): string[] {
@@ -112,14 +125,6 @@ export class CompileInputs {
       else this.noteResolution(base, dirname(path), "");
     }
     return true;
-  }
-
-  #digest(path: string): Buffer | undefined {
-    if (!this.#note(path)) return undefined;
-    const bytes = readFileSync(path);
-    this.#digests.set(path, digestOf(bytes));
-    this.usesRulePackages ||= bytes.includes('"tcmake') || bytes.includes("'tcmake");
-    return bytes;
   }
 }
 

@@ -1,5 +1,6 @@
 // Bundles a build file and its local imports with esbuild. Everything else that it imports is left to the evaluator, which
 // can then stand between the two.
+
 import { isBuiltin } from "node:module";
 import { dirname, extname } from "node:path";
 import type { BuildFailure, Loader, Message, OnResolveArgs, OnResolveResult, PluginBuild } from "esbuild";
@@ -10,6 +11,7 @@ import { LoadError, toError } from "../errors.ts";
 import type { Workspace } from "../session/workspace.ts";
 import { CompileInputs } from "./compile-inputs.ts";
 import type { Compiled, External } from "./compiled.ts";
+import { isOutdated } from "./imported-packages.ts";
 
 const LOADERS: Record<string, Loader> = {
   ".ts": "ts",
@@ -30,9 +32,9 @@ export async function compile(workspace: Workspace, specifier: string): Promise<
   const inputs = new CompileInputs(workspace);
   const externals: External[] = [];
 
-  function external(type: External["type"], id: string, { kind }: OnResolveArgs): OnResolveResult {
+  function external(type: External["type"], id: string, { kind }: OnResolveArgs, content?: number): OnResolveResult {
     const how = kind === "dynamic-import" ? "dynamic" : kind === "require-call" ? "require" : "import";
-    if (!externals.some((other) => other.id === id && other.how === how)) externals.push({ type, id, how });
+    if (!externals.some((other) => other.id === id && other.how === how)) externals.push({ type, id, how, content });
     // Named, not numbered: the order of resolution varies, and the code's hash must not.
     return { path: `${how} ${id}`, namespace: "tcmake-external" };
   }
@@ -48,8 +50,11 @@ export async function compile(workspace: Workspace, specifier: string): Promise<
       if (found.errors.length > 0 || !PACKAGE_FILE.test(root.normalize(found.path))) {
         return undefined;
       }
-      inputs.notePackage(found.path);
-      return external("package", root.normalize(found.path), args);
+      const content = inputs.notePackage(found.path);
+      if (!isOutdated(found.path, content)) return external("package", root.normalize(found.path), args, content);
+      // Another process can import it as usual.
+      inputs.distrust();
+      return undefined;
     });
     build.onLoad({ filter: /./, namespace: "tcmake-external" }, ({ path }) => ({
       contents: `module.exports = __tcmake.external(${JSON.stringify(path)})`,
@@ -121,7 +126,7 @@ export async function compile(workspace: Workspace, specifier: string): Promise<
   const code = bundle.replace("var __toESM=", "var __toESm=").replaceAll("__toESM(__require(", "__toESM(__imports(");
   // `import("./rules/" + name)` bundles whatever matches now, so no list of files can vouch for the result.
   if (code.includes("__glob(")) inputs.distrust();
-  const source = fingerprintOf([code, inputs.packageDigests()]);
+  const source = fingerprintOf([code, inputs.packageContents()]);
   return { code, map, source, externals, inputs: inputs.stamps(), usesRulePackages: inputs.usesRulePackages };
 }
 

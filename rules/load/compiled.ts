@@ -1,4 +1,5 @@
 // The build file's compiled form, and its cache in the state folder, which keeps esbuild off the path of most builds.
+
 import { readFileSync, renameSync } from "node:fs";
 import { join } from "node:path";
 import type { Fingerprint } from "../../core/engine/key.ts";
@@ -6,6 +7,7 @@ import { NO_STAMP, type Stamp, stampOf } from "../../core/files/stamp.ts";
 import { writeIfChanged } from "../../core/files/write.ts";
 import { checksumOf } from "../../core/store/checksum.ts";
 import type { Workspace } from "../session/workspace.ts";
+import { isOutdated } from "./imported-packages.ts";
 
 /** Raise it whenever compile.ts would give other code for the same files. */
 const COMPILER_VERSION = 1;
@@ -16,6 +18,8 @@ export interface External {
   /** For a package, a normalised path. */
   id: string;
   how: "import" | "dynamic" | "require";
+  /** Of a package's code. */
+  content?: Fingerprint;
 }
 
 export interface Compiled {
@@ -40,8 +44,10 @@ export async function compiledBuildFile(
   const path = join(stateDir, "compiled");
   const heading = `${COMPILER_VERSION} ${root.normalize(file)}`;
   const cached = readCache(path, heading, options.readOnly ? undefined : warn);
-  if (cached?.inputs.every(([input, stamp]) => stamp !== NO_STAMP && stamp === stampOf(root.absolute(input))))
-    return cached;
+  const holds =
+    cached?.inputs.every(([input, stamp]) => stamp !== NO_STAMP && stamp === stampOf(root.absolute(input))) &&
+    !cached.externals.some(({ type, id, content }) => type === "package" && isOutdated(root.absolute(id), content));
+  if (cached && holds) return cached;
 
   const compiled = await (await import("./compile.ts")).compile(workspace, file);
   if (options.readOnly) return compiled;

@@ -1,10 +1,9 @@
 // Runs compiled code as the body of an async function, with guards in place of what it imports and of the globals that
 // reach the world. Unlike `import()`, that can be done again and again in one process.
-import { createRequire, isBuiltin } from "node:module";
+
 import { dirname } from "node:path";
 import { fileURLToPath, pathToFileURL } from "node:url";
 import { compileFunction } from "node:vm";
-import { digestOfFileSync } from "../../core/files/hash.ts";
 import { importModule, loadModule } from "../../core/package.ts";
 import { didYouMean } from "../../core/spelling.ts";
 import { LoadError } from "../errors.ts";
@@ -14,7 +13,9 @@ import type { Workspace } from "../session/workspace.ts";
 import type { Compiled, External } from "./compiled.ts";
 import { guardBuiltin, guardFetch } from "./guard-builtins.ts";
 import { guardedConsole, guardedProcess, relyOn } from "./guard-process.ts";
-import { guardPackage, reachOut } from "./guards.ts";
+import { guardedRequire, nodeModule } from "./guard-require.ts";
+import { guardPackage } from "./guards.ts";
+import { noteImport } from "./imported-packages.ts";
 import type { Script } from "./script.ts";
 
 /** Loads the package's entry points, by name. */
@@ -36,8 +37,11 @@ export async function prepare(
 ): Promise<() => Promise<object>> {
   const { root, libraries } = workspace;
 
-  async function importExternal({ type, id }: External): Promise<object> {
-    if (type === "package") return asNamespace(guardPackage(await importModule(pathToFileURL(root.absolute(id)).href)));
+  async function importExternal({ type, id, content }: External): Promise<object> {
+    if (type === "package") {
+      noteImport(root.absolute(id), content);
+      return asNamespace(guardPackage(await importModule(pathToFileURL(root.absolute(id)).href)));
+    }
     if (type === "builtin") return asNamespace(new Proxy({}, namespaceOf(builtin(id))));
     if (libraries[id] === undefined)
       throw new LoadError(`There is no module "${id}".${didYouMean(id, Object.keys(libraries))}`);
@@ -51,29 +55,7 @@ export async function prepare(
     return id === "module" ? { ...real, createRequire: requireFrom } : guardBuiltin(id, real);
   }
 
-  /** For `require` of a computed name, and `createRequire`. */
-  function requireFrom(base: string | URL): NodeJS.Require {
-    const real = createRequire(base);
-    const guarded = (id: string): unknown => {
-      if (isBuiltin(id)) return builtin(id.replace(/^node:/, ""));
-      const caller = reachOut();
-      const path = real.resolve(id);
-      if (!path.includes("/node_modules/")) delete real.cache[path];
-      const exports = real(path);
-      const modules = new Set([real.cache[path]]);
-      for (const module of modules) {
-        if (module === undefined) continue;
-        for (const child of module.children) modules.add(child);
-        if (!caller?.job.isTopLevel)
-          caller?.consult(caller.context.graph.intern(KeyKind.FILE, root.normalize(module.filename)));
-        else script.takeIn(digestOfFileSync(module.filename));
-        script.files.add(module.filename);
-      }
-      if (caller?.job.isTopLevel && !path.endsWith(".json")) script.sealed = false;
-      return exports;
-    };
-    return Object.assign(guarded, real);
-  }
+  const requireFrom = (base: string | URL): NodeJS.Require => guardedRequire(base, root, script, builtin);
 
   /** For `import()` of a computed name, which is compiled when it is met. */
   async function importComputed(specifier: string): Promise<object> {
@@ -105,8 +87,10 @@ export async function prepare(
         return dirname(file());
       },
       resolve: (id: string) =>
-        (/^\.{0,2}\//.test(id) ? new URL(id, pathToFileURL(file())) : pathToFileURL(createRequire(file()).resolve(id)))
-          .href,
+        (/^\.{0,2}\//.test(id)
+          ? new URL(id, pathToFileURL(file()))
+          : pathToFileURL(nodeModule().createRequire(file()).resolve(id))
+        ).href,
     };
   }
 

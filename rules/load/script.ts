@@ -1,7 +1,9 @@
 // The build file as loaded: its rules, and one fingerprint for its code and everything that it took in on the way.
+
 import type { Fingerprint } from "../../core/engine/key.ts";
 import { fingerprintOf } from "../../core/files/hash.ts";
 import type { Root } from "../../core/files/paths.ts";
+import { stampOfText } from "../../core/files/stamp.ts";
 import type { Json } from "../rule.ts";
 import { RuleTable } from "../rule-table.ts";
 import { type Site, SourceMaps } from "./sites.ts";
@@ -36,10 +38,12 @@ export class Script {
   }
 
   takeIn(item: unknown): void {
-    const fingerprint = fingerprintOf(item);
-    if (this.#intake.has(fingerprint)) return;
-    this.#intake.add(fingerprint);
-    this.#intakeSum = (this.#intakeSum + fingerprint) % 2 ** 52;
+    this.#add(fingerprintOf(item));
+  }
+
+  /** The values of keys are hashes already, and only need mixing. */
+  takeInValues(name: string, values: readonly Fingerprint[]): void {
+    this.#add(stampOfText(JSON.stringify([name, values])));
   }
 
   takeInUnknown(): void {
@@ -49,5 +53,11 @@ export class Script {
 
   locate(site: Site): string {
     return this.sourceMaps.locate(site);
+  }
+
+  #add(fingerprint: Fingerprint): void {
+    if (this.#intake.has(fingerprint)) return;
+    this.#intake.add(fingerprint);
+    this.#intakeSum = (this.#intakeSum + fingerprint) % 2 ** 52;
   }
 }

@@ -66,7 +66,7 @@ class TopLevel extends Run {
 
   #takeIn(keys: readonly KeyId[], values: readonly number[]): void {
     const { script, graph } = this.context;
-    if (keys.length > 0) script.takeIn([graph.name(keys[0]), values]);
+    if (keys.length > 0) script.takeInValues(graph.name(keys[0]), values);
   }
 }
 

@@ -128,6 +128,7 @@ export class Run extends Caller {
     this.context.engine.forget(key);
     this.context.engine.settle(key);
     this.askedCount++;
+    this.stamps[this.trail.edges.length] = Math.abs(this.context.graph.stamp[key]);
     this.trail.addAnswered(key, this.context.graph.value[key]);
   }
 

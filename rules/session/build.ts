@@ -1,4 +1,5 @@
 // One whole build, from finding the project to letting go of its lock.
+import { nowMs } from "../../core/engine/time.ts";
 import { toError } from "../errors.ts";
 import type { Libraries } from "../load/evaluate.ts";
 import type { SessionOptions } from "./options.ts";
@@ -19,7 +20,7 @@ export async function runBuild(
   libraries: Libraries,
   steps: BuildSteps = {},
 ): Promise<BuildResult> {
-  const startedAt = performance.now();
+  const startedAt = nowMs();
   let workspace: Workspace | undefined;
   let session: Session | undefined;
   try {
@@ -29,7 +30,7 @@ export async function runBuild(
     steps.onSession?.(session);
     if (await session.load()) await (steps.work ? steps.work(session) : session.make());
     await workspace.background.stopAll(session.stopReason);
-    return { ...(await session.finish()), timeMs: performance.now() - startedAt };
+    return { ...(await session.finish()), timeMs: nowMs() - startedAt };
   } catch (thrown) {
     session?.stop();
     await workspace?.background.stopAll();
@@ -39,7 +40,7 @@ export async function runBuild(
       failures.push(failure);
       options.onEvent?.({ type: "failure", ...failure });
     }
-    return { ok: false, ran, restored, failures, timeMs: performance.now() - startedAt };
+    return { ok: false, ran, restored, failures, timeMs: nowMs() - startedAt };
   } finally {
     workspace?.release();
   }

@@ -1,10 +1,12 @@
 // One build in an open workspace: loads the build file, brings the targets up to date, and saves what it learns.
+
 import { Engine, RunawayError } from "../../core/engine/engine.ts";
 import type { BuildEvent } from "../../core/engine/events.ts";
 import type { Graph } from "../../core/engine/graph.ts";
 import { type Fingerprint, type KeyId, State } from "../../core/engine/key.ts";
 import { Slots } from "../../core/engine/slots.ts";
 import { Interrupted, type Task } from "../../core/engine/task.ts";
+import { nowMs } from "../../core/engine/time.ts";
 import type { Root } from "../../core/files/paths.ts";
 import { availableProcessors } from "../../core/processors.ts";
 import type { Store } from "../../core/store/store.ts";
@@ -59,7 +61,7 @@ export class Session implements Context {
   readonly #kinds: DescribedKind[];
   readonly #modules = new Map<string, Promise<unknown>>();
   readonly #failedTargets = new Set<string>();
-  readonly #startedAt = performance.now();
+  readonly #startedAt = nowMs();
   readonly #onAbort = (): void => this.stop(this.workspace.options.signal?.reason);
   #topLevel: Run | undefined;
   #stopReason: unknown;
@@ -173,7 +175,7 @@ export class Session implements Context {
     for (const work of this.atEnd.splice(0)) await work();
     const { ran, restored, failures } = this;
     const ok = failures.length === 0 && !this.stopping;
-    return { ok, ran, restored, failures, timeMs: performance.now() - this.#startedAt };
+    return { ok, ran, restored, failures, timeMs: nowMs() - this.#startedAt };
   }
 
   /** Starts nothing more, and stops what runs. The reason's `signal`, if it has one, goes to the commands. */
@@ -260,14 +262,14 @@ export class Session implements Context {
   }
 
   #save(): void {
-    const start = performance.now();
+    const start = nowMs();
     try {
       this.workspace.save();
     } catch (error) {
       this.#report({ target: this.workspace.statePath, chain: [], error: toError(error) });
       this.stop();
     }
-    this.#saveMs = performance.now() - start;
+    this.#saveMs = nowMs() - start;
   }
 
   #report(failure: BuildFailure): void {

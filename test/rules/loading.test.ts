@@ -113,3 +113,24 @@ test("a global tcmake hands over to the project's", async (t) => {
   const { status, stdout } = await p.run(["--newer-flag", "x"], { cwd: "sub" });
   assert.deepEqual([status, stdout], [7, "own --newer-flag x\n"]);
 });
+
+test("a package or a required file that changes between two builds of one process is loaded anew", async (t) => {
+  const p = project(t, {
+    "node_modules/esm/package.json": `{ "type": "module", "main": "index.js" }`,
+    "node_modules/esm/index.js": `export * from "./inner.js";`,
+    "node_modules/cjs/index.js": `module.exports = require("./inner.js");`,
+    "outer.cjs": `module.exports = require("./inner.cjs");`,
+    "Makefile.ts": rules`
+      import { value } from "esm";
+      import other from "cjs";
+      import { createRequire } from "node:module";
+      ${writes(`[value, other, createRequire(import.meta.url)("./outer.cjs")]`)}`,
+  });
+  for (const value of [1, 2, 3]) {
+    p.write("node_modules/esm/inner.js", `export const value = ${value};`);
+    for (const path of ["node_modules/cjs/inner.js", "inner.cjs"]) p.write(path, `module.exports = ${value};`);
+    await p.runs(["out"]);
+    assert.equal(p.read("out"), `${value},${value},${value}`);
+  }
+  await p.runs([]);
+});
