@@ -14,7 +14,7 @@ import { laidOut, word } from "../script/placeholders.ts";
 import { operand } from "../shell/operation.ts";
 import { linesOf, makeParents } from "./deeds.ts";
 import type { Deed, Recorder, Recording } from "./recorder.ts";
-import { Relocation } from "./relocation.ts";
+import { Relocation, ROOT, SCRATCH } from "./relocation.ts";
 
 /** The second line of every exported script. */
 export const SIGNATURE = "# Written by tcmake --export-sh. It runs every step of one build, and needs no Node.";
@@ -50,7 +50,7 @@ export async function buildScript(
     ...variables,
     ...lines,
     "",
-    "step=''",
+    "tcmake_step=''",
   ]);
 }
 
@@ -111,7 +111,7 @@ class Steps {
       if (recording.obstacle !== undefined) throw new RuleError(recording.obstacle);
       const lines = [...first, ...deeds.flatMap((deed) => linesOf(deed, caller, this.relocation))];
       if (lines.length === 0) return;
-      if (this.#current !== key) this.lines.push("", `step ${word(target)}`);
+      if (this.#current !== key) this.lines.push("", `tcmake_step ${word(target)}`);
       this.#current = key;
       for (const line of lines) this.lines.push(laidOut(line));
     } catch (error) {
@@ -145,18 +145,18 @@ function opening({ root, workspace }: Context, path: string, { used }: Relocatio
     isOutside(path)
       ? `[ -e ${landmark} ] || { echo "$0: run this in the project's folder" >&2; exit 2; }`
       : `cd -P -- "$(dirname -- "$0")${back && `/${back}`}"`,
-    ...(used.has("root") ? ["root=$(pwd -P)"] : []),
-    ...(used.has("scratch") ? ["scratch=$(mktemp -d)"] : []),
-    "step=''",
-    "step() {",
-    "  step=$1",
-    `  printf '%s\\n' "$step" >&2`,
+    ...(used.has(ROOT) ? [`${ROOT}=$(pwd -P)`] : []),
+    ...(used.has(SCRATCH) ? [`${SCRATCH}=$(mktemp -d)`] : []),
+    "tcmake_step=''",
+    "tcmake_step() {",
+    "  tcmake_step=$1",
+    `  printf '%s\\n' "$tcmake_step" >&2`,
     "}",
-    "finish() {",
-    ...(used.has("scratch") ? ['  rm -rf "$scratch"'] : []),
-    `  [ -z "$step" ] || printf '%s: %s failed\\n' "$0" "$step" >&2`,
+    "tcmake_finish() {",
+    ...(used.has(SCRATCH) ? [`  rm -rf "$${SCRATCH}"`] : []),
+    `  [ -z "$tcmake_step" ] || printf '%s: %s failed\\n' "$0" "$tcmake_step" >&2`,
     "}",
-    "trap finish EXIT",
+    "trap tcmake_finish EXIT",
     "trap 'exit 129' HUP",
     "trap 'exit 130' INT",
     "trap 'exit 143' TERM",

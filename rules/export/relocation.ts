@@ -2,6 +2,10 @@
 import type { ProcessStage } from "../../core/process/plan.ts";
 import { ABSOLUTE, placeholder } from "../script/placeholders.ts";
 
+/** The script's variables. Like its functions they have a prefix, so that they hide nothing of the build's own. */
+export const ROOT = "tcmake_root";
+export const SCRATCH = "tcmake_scratch";
+
 /** Where a path can begin: at the start of a word, after a separator or after an option such as -I. */
 const START = String.raw`(?<=(?:^|[\s=:,;<>@([]|file://)['"\\]{0,5}(?:-[A-Za-z]+['"]?)?)`;
 
@@ -29,9 +33,9 @@ export class Relocation {
     };
     let text = given;
     if (text.includes("/tcmake-")) {
-      for (const [path, name] of this.#temporaries) text = text.replaceAll(path, () => mark("scratch") + name);
+      for (const [path, name] of this.#temporaries) text = text.replaceAll(path, () => mark(SCRATCH) + name);
     }
-    return this.#root ? text.replace(this.#root, () => mark("root")) : text;
+    return this.#root ? text.replace(this.#root, () => mark(ROOT)) : text;
   }
 
   stage(stage: ProcessStage): ProcessStage {

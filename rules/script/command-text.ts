@@ -62,7 +62,7 @@ function prepare(stage: ProcessStage): ProcessStage {
 }
 
 function innerName(variable: string): string {
-  return `tcmake_${variable}`;
+  return variable.startsWith("tcmake_") ? variable : `tcmake_${variable}`;
 }
 
 function withVariables(program: Script, variables: readonly string[]): Script {

@@ -8,12 +8,18 @@ const SETUP = [
 ];
 
 /** shellcheck takes literal text in quotes for a slip, and would have a run of appends grouped. */
-const NOTES: [note: string, cause: RegExp][] = [
-  ["SC2016", /'[^']*[$`]/],
-  ["SC1003", /\\'/],
-  ["SC2088", /['"]~/],
-  ["SC2129", />>.*?>>.*?>>/s],
+const NOTES: [note: string, applies: (text: string) => boolean][] = [
+  ["SC2016", (text) => singleQuoted(text).some((literal) => /[$`]/.test(literal))],
+  ["SC1003", (text) => text.includes("\\'")],
+  ["SC2088", (text) => /['"]~/.test(text)],
+  ["SC2129", (text) => text.split(">>").length > 3],
 ];
+
+function singleQuoted(text: string): string[] {
+  // The quotes around a pipeline hold commands, not text.
+  const parts = text.match(/^ *#.*|\\.|"\$\(\{$|^ *\} 3>&1\)"|"(?:\\[\s\S]|[^"\\])*"|'[^']*'/gm) ?? [];
+  return parts.filter((part) => part.startsWith("'"));
+}
 
 /** One that uses another comes before it. */
 const HELPERS: Record<string, string> = {
@@ -61,7 +67,7 @@ if /bin/sh -c 'set -o pipefail' 2>/dev/null; then tcmake_shell=/bin/sh; else tcm
 /** `comments` and `body` are lines, and `options` are those of `set`. */
 export function frame(comments: readonly string[], options: string, body: readonly string[]): string {
   let text = body.join("\n");
-  const silenced = NOTES.flatMap(([note, cause]) => (cause.test(text) ? note : [])).join(",");
+  const silenced = NOTES.flatMap(([note, applies]) => (applies(text) ? note : [])).join(",");
   const directive = silenced === "" ? [] : [`# shellcheck disable=${silenced}`];
   for (const [name, helper] of Object.entries(HELPERS)) if (text.includes(name)) text = `${helper.slice(1)}\n\n${text}`;
   return `${["#!/bin/sh", ...comments, ...directive, ...SETUP, `set ${options}`, "", text].join("\n")}\n`;

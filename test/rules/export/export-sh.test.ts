@@ -175,5 +175,5 @@ test("a path that only ends like the project's is left as it is", () => {
   const relocated = (text) => word(new Relocation("/app").text(text));
   for (const text of ["build/app", "/usr/app", "/apple", "/app.d", "./app"]) assert.equal(relocated(text), text);
   for (const text of ["/app", "-I/app/x", "--dir=/app", "a:/app", "cd /app"])
-    assert.equal(relocated(text), `"${text.replace("/app", "$root")}"`);
+    assert.equal(relocated(text), `"${text.replace("/app", "$tcmake_root")}"`);
 });
