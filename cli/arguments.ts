@@ -15,7 +15,7 @@ export interface Arguments {
 export class UsageError extends Error {}
 
 const ENTRIES = Object.entries(FLAGS) as [FlagName, Flag][];
-const COUNTS: readonly FlagName[] = ["jobs", "cache-size", "remote-cache-timeout"];
+const COUNTS: readonly FlagName[] = ["jobs", "cache-size", "remote-cache-timeout", "output-wait"];
 
 export function parseArguments(words: readonly string[]): Arguments {
   const parsed: Arguments = { flags: {}, variables: {}, targets: [], args: [] };

@@ -46,6 +46,8 @@ export const FLAGS = {
   "remote-cache-read-only": { help: "Send the HTTP cache nothing" },
   "remote-cache-timeout": { value: "MS", help: "Go on without the HTTP cache if it is silent for MS (default: 5000)" },
   "export-sh": { value: "FILE", help: "Build, then write the build as one sh script that needs no Node" },
+  executor: { value: "NAME", choices: ["local", "slurm"], help: "Run the rules' commands here, or as jobs of Slurm" },
+  "output-wait": { value: "MS", help: "Wait up to MS for a cluster's files to appear here (default: 10000)" },
   "state-dir": { value: "DIR", help: "Keep the state in DIR (default: .tcmake)" },
   help: { short: "h", help: "Show this help" },
   version: { help: "Show the version" },

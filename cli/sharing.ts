@@ -12,5 +12,7 @@ export function sharingOptions(flags: Arguments["flags"], cwd: string): BuildOpt
     remoteCache: flags["remote-cache"],
     remoteCacheReadOnly: flags["remote-cache-read-only"] !== undefined,
     remoteCacheTimeoutMs: count(flags["remote-cache-timeout"]),
+    executor: flags.executor as BuildOptions["executor"],
+    outputWaitMs: count(flags["output-wait"]),
   };
 }

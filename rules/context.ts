@@ -38,6 +38,8 @@ export interface Context {
   /** The targets that were taken from a cache instead. */
   readonly restored: string[];
   readonly hasCache: boolean;
+  /** Whether commands go to a cluster. */
+  readonly hasExecutor: boolean;
   /** What to wait for once the last rule has ended and the records are saved. */
   readonly atEnd: (() => Promise<void>)[];
   /** Where a file went that was in a rule's way and was not put back, by its path. */

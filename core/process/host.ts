@@ -67,7 +67,7 @@ export interface RunContext {
   signal: AbortSignal | undefined;
   /** Traces it even if nothing in the Command asks for that. */
   trace: boolean;
-  /** Where the processes run that name no place themselves. Default: this machine. */
+  /** Where it runs, if it is one process that names no place itself. Default: this machine. */
   place?: Place;
   /** For a spawned process: until it is awaited or stopped, it does not keep this program from ending. */
   detached?: boolean;

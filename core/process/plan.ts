@@ -102,7 +102,11 @@ function check({ program, settings }: ProcessStage, plan: Plan): void {
   }
 }
 
-function isElsewhere(settings: Settings): boolean {
+export function asksForTrace({ last, processes }: Plan): boolean {
+  return last.wanted.trace === true || processes.some(({ settings }) => settings.autoDeps);
+}
+
+export function isElsewhere(settings: Settings): boolean {
   return settings.ssh !== undefined || settings.container !== undefined;
 }
 

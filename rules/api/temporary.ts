@@ -1,10 +1,10 @@
 // Files and folders that tcmake names itself.
-import { mkdtempSync, realpathSync, rmSync } from "node:fs";
+import { mkdirSync, mkdtempSync, realpathSync, rmSync } from "node:fs";
 import { join } from "node:path";
 import { digestOf } from "../../core/files/hash.ts";
 import { writeIfChanged } from "../../core/files/write.ts";
 import { loadModule } from "../../core/package.ts";
-import { currentCaller } from "../run/caller.ts";
+import { type Caller, currentCaller } from "../run/caller.ts";
 import { checkText, writeText } from "./files.ts";
 
 /** A file holding `text`, at a path that depends on the text alone: for configuration and response files. */
@@ -33,7 +33,7 @@ export function withTempDir<T>(work: (dir: string) => T | PromiseLike<T>): Promi
   const caller = currentCaller();
   let remove: (() => void) | undefined;
   const create = (cleanUps?: Set<() => void>): string => {
-    const dir = mkdtempSync(join(temporaryFolder(), "tcmake-"));
+    const dir = mkdtempSync(join(sharedFolder(caller) ?? temporaryFolder(), "tcmake-"));
     const cleanUp = (): void => {
       cleanUps?.delete(cleanUp);
       atExit.delete(cleanUp);
@@ -63,6 +63,14 @@ const atExit = new Set<() => void>();
 
 function cleanUpAtExit(): void {
   for (const cleanUp of atExit) cleanUp();
+}
+
+/** A cluster's nodes each have a /tmp of their own. */
+function sharedFolder(caller: Caller | undefined): string | undefined {
+  if (!caller?.context.hasExecutor || !caller.job.match || caller.job.match.rule.options.local) return undefined;
+  const folder = join(caller.context.workspace.stateDir, "tmp");
+  mkdirSync(folder, { recursive: true });
+  return folder;
 }
 
 function temporaryFolder(): string {

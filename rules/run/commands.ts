@@ -1,6 +1,7 @@
 // A command inside a build: its job slots, its events, and what its trace teaches.
 import { Interrupted } from "../../core/engine/task.ts";
 import type { Invocation, Outcome } from "../../core/process/host.ts";
+import type { Place } from "../../core/process/places/place.ts";
 import { dependOnInputs } from "./command-inputs.ts";
 import type { Step } from "./note.ts";
 import type { Run, Start } from "./run.ts";
@@ -20,8 +21,17 @@ export async function runCommand(
   }
   // Commands that are started while the rule reads a stream share its slot, or `-j1` could never run them.
   const isStream = invocation.mode === "stream" || invocation.runsCallerCode;
-  const cpus = Math.min(job.match?.rule.options.cpus ?? 1, context.slots.capacity);
-  const start = (): Promise<Outcome & { start: Start }> => run.outlast(launch(run, step, invocation, run.signal));
+  const place = context.hasExecutor
+    ? await (await context.lazily("executor", () => import("./executor.ts"))).placeFor(
+        run,
+        invocation,
+        isLinted(run, invocation),
+      )
+    : undefined;
+  // A cluster is asked for the processors, and the slots only count its jobs.
+  const cpus = place ? 1 : Math.min(job.match?.rule.options.cpus ?? 1, context.slots.capacity);
+  const start = (): Promise<Outcome & { start: Start }> =>
+    run.outlast(launch(run, step, invocation, run.signal, place));
   let outcome: Outcome & { start: Start };
   if (run.openStreams > 0 && !isStream) outcome = await seat.share(start);
   else if (!isStream) outcome = await seat.lend(invocation.interactive ? context.slots.capacity : cpus, start);
@@ -35,6 +45,12 @@ export async function runCommand(
   return unwrap(outcome);
 }
 
+function isLinted({ context, job }: Run, { mode, interactive, stages }: Invocation): boolean {
+  return (
+    context.lint && mode !== "background" && !interactive && !job.isTopLevel && stages.every((stage) => stage.lint)
+  );
+}
+
 function unwrap({ error, result }: Outcome): object {
   if (error) throw error;
   return result;
@@ -45,6 +61,7 @@ async function launch(
   step: Step,
   invocation: Invocation,
   signal: AbortSignal,
+  place?: Place,
 ): Promise<Outcome & { start: Start }> {
   const { context } = run;
   if (signal.aborted || context.stopping) throw new Interrupted("The build is stopping.");
@@ -63,7 +80,8 @@ async function launch(
   try {
     outcome = await invocation.start({
       signal,
-      trace: context.lint && mode === "foreground" && !run.job.isTopLevel && stages.every((stage) => stage.lint),
+      place,
+      trace: isLinted(run, invocation),
       keepsStdout: context.workspace.options.keepsStdout,
       output(stream, data) {
         run.witness?.onOutput(id, stream, data);

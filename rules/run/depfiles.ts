@@ -14,6 +14,7 @@ import type { Run } from "./run.ts";
 
 export async function learnFromDepfile(run: Run, step: Step, depfile: string): Promise<void> {
   const { root, graph, disk, rules } = run.context;
+  if (run.awaitFiles) await run.awaitFiles([depfile]);
   const status = statusOf(root.absolute(depfile));
   if (!status?.target?.isFile())
     throw new RuleError(

@@ -152,6 +152,7 @@ async function attempt(
 ): Promise<Json | undefined> {
   const { context, job } = run;
   const answer = await run.act();
+  if (run.awaitFiles && job.outputs) await run.awaitFiles([...(job.match?.outs ?? []), ...run.produced]);
   if (context.lint) (await import("./lint.ts")).lintRun(run);
   // A phony runs again in any case.
   if (!job.match?.rule.phony) (await context.lazily("moved", () => import("./moved-inputs.ts"))).markMovedInputs(run);

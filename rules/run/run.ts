@@ -50,6 +50,8 @@ export class Run extends Caller {
   beforeActing: (() => void) | undefined;
   /** Set if the run may be stored in a cache. */
   witness: Witness | undefined;
+  /** Set once a command has run on a cluster, whose files may be late to show here. Throws for one that never does. */
+  awaitFiles: ((paths: readonly string[]) => Promise<void>) | undefined;
   openStreams = 0;
   #reachedOut = !this.context.script.sealed;
   #fault: Error | undefined;

@@ -38,6 +38,10 @@ export interface BuildOptions {
   remoteCacheReadOnly?: boolean;
   /** How long the server may be silent before the build goes on without it. Default: 5,000. */
   remoteCacheTimeoutMs?: number;
+  /** Where the rules' commands run. Default: "local". */
+  executor?: "local" | "slurm";
+  /** How long a file that a cluster's job wrote may take to appear on this machine. Default: 10,000. */
+  outputWaitMs?: number;
   signal?: AbortSignal;
   /** Adds "progress" events, with a total and the time left. */
   progress?: boolean;
@@ -95,6 +99,8 @@ const CHECKS: Record<keyof BuildOptions, Check> = {
   remoteCache: CACHE_URL,
   remoteCacheReadOnly: SWITCH,
   remoteCacheTimeoutMs: ["a whole number from 1 to 999999999", (value) => COUNT[1](value) && (value as number) < 1e9],
+  executor: ['"local" or "slurm"', (value) => value === "local" || value === "slurm"],
+  outputWaitMs: COUNT,
   signal: ["an AbortSignal", (value) => value instanceof AbortSignal],
   onEvent: FUNCTION,
 };

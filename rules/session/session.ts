@@ -50,6 +50,7 @@ export class Session implements Context {
   readonly ran: string[] = [];
   readonly restored: string[] = [];
   readonly hasCache: boolean;
+  readonly hasExecutor: boolean;
   readonly atEnd: (() => Promise<void>)[] = [];
   readonly displaced: Map<string, string> = new Map();
   readonly triedFolders: Set<string> = new Set();
@@ -85,6 +86,7 @@ export class Session implements Context {
     this.disk = new Disk(root, this.graph, workspace.clock, new BulkStamps(root, this.graph));
     this.hasCache = (options.cache ?? options.remoteCache) !== undefined && !options.readOnly;
     if (this.hasCache) this.disk.digests = new Map();
+    this.hasExecutor = (options.executor ?? "local") !== "local";
     this.slots = new Slots(() => options.jobs ?? availableProcessors());
     this.#kinds = createKinds(this);
     this.engine = new Engine(this.graph, {

@@ -1,6 +1,7 @@
 // The interface of a place, other than this machine, where a command can run. A local client stands in for the command:
 // its streams and its exit status are the command's.
 import type { StageFacts } from "../host.ts";
+import type { Ended, Ending } from "../launcher.ts";
 import type { Program } from "../plan.ts";
 import type { Settings } from "../settings.ts";
 
@@ -11,16 +12,28 @@ export interface Place {
   sharesProject: boolean;
   image?: StageFacts["image"];
   /** `id` is unique to this run, and made of letters, digits and "-". */
-  dispatch(program: Program, settings: Settings, run: { id: string; interactive: boolean }): Dispatch;
+  dispatch(program: Program, settings: Settings, run: { id: string; interactive: boolean; trace: boolean }): Dispatch;
   /** A simple command of sh that does the same from the host's folder. */
   toShell(program: Program, settings: Settings): string;
   /** What an exit status may mean when it is the client's own. */
   explain(exit: number): string | undefined;
 }
 
+/** What a place with a queue tells of a command. */
+export interface Report {
+  hasBegun(): boolean;
+  /** Once the client has ended: how the command did. Rejects, with the reason, if the place failed it. */
+  read(client: Ending, isOver: () => boolean): Promise<Ended>;
+  discard(): void;
+}
+
 /** Command lines for this machine, to be run in the host's folder with the inherited environment. */
 export interface Dispatch {
   argv: readonly string[];
+  /** Further variables for the client. */
+  env?: Record<string, string>;
+  /** With one, the place does any tracing itself, and the client's exit status is not the command's. */
+  report?: Report;
   /** Sends a signal, named without "SIG", to the command and its descendants. */
   signal(name: string): readonly string[];
   /** Sends the signal, then KILL after the grace, and returns once nothing is left. Harmless if nothing runs. */

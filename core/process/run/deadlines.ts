@@ -7,6 +7,7 @@ type Halt = (failure: Failure, signal?: NodeJS.Signals) => void;
 
 /** Node runs a longer timer at once. */
 const longestTimerMs = 2 ** 31 - 1;
+const queuePollMs = 100;
 
 // One listener for each signal, however many commands share it: Node warns at the eleventh.
 const watchers = new WeakMap<AbortSignal, Set<() => void>>();
@@ -26,6 +27,7 @@ export class Deadlines {
   readonly #cleanups: (() => void)[] = [];
   readonly #timers: NodeJS.Timeout[] = [];
   #idle: NodeJS.Timeout | undefined;
+  #isHeld = false;
 
   /** Calls `halt` at once if a signal has been aborted already. `isWaiting` tells that the silence is the reader's doing. */
   constructor(plan: Plan, hostSignal: AbortSignal | undefined, halt: Halt, isWaiting: () => boolean) {
@@ -46,19 +48,36 @@ export class Deadlines {
     this.#idle?.refresh();
   }
 
+  /** Time spent in a queue does not count. */
+  holdUntil(hasBegun: () => boolean): void {
+    if (this.#timers.length === 0) return;
+    this.#isHeld = true;
+    const poll = setInterval(() => {
+      if (!hasBegun()) return;
+      clearInterval(poll);
+      this.#isHeld = false;
+      for (const timer of this.#timers) timer.refresh();
+    }, queuePollMs);
+    this.#cleanups.push(() => clearInterval(poll));
+  }
+
   setKeepAlive(keepAlive: boolean): void {
     for (const timer of this.#timers) timer[keepAlive ? "ref" : "unref"]();
   }
 
-  cancel(): void {
+  stopTimers(): void {
     for (const timer of this.#timers.splice(0)) clearTimeout(timer);
     this.#idle = undefined;
+  }
+
+  cancel(): void {
+    this.stopTimers();
     for (const cleanup of this.#cleanups.splice(0)) cleanup();
   }
 
   #timer(ms: number, expire: () => void): NodeJS.Timeout | undefined {
     if (ms > longestTimerMs) return undefined;
-    const timer = setTimeout(expire, ms);
+    const timer = setTimeout(() => this.#isHeld || expire(), ms);
     this.#timers.push(timer);
     return timer;
   }

@@ -12,6 +12,7 @@ import { Failure, type Job } from "./job.ts";
 import { type Halt, type History, outcomeOf } from "./outcome.ts";
 import { Outputs } from "./outputs.ts";
 import { type Prepared, prepare } from "./prepare.ts";
+import { exitOf } from "./verdict.ts";
 
 export function execute(job: Job, context: RunContext): Promise<Outcome> {
   return new Execution(job, context).run();
@@ -76,7 +77,7 @@ class Execution {
       const previous = parts.at(-1);
       if (stage.type === "filter") parts.push(stage);
       else {
-        const member = prepare(stage, scope.host, this.#context, plan.interactive);
+        const member = prepare(stage, plan, scope.host, this.#context);
         if (Array.isArray(previous)) previous.push(member);
         else parts.push([member]);
       }
@@ -103,13 +104,16 @@ class Execution {
     const input = channel ?? inputOf(this.#job);
     const isFed = typeof input === "object" && Symbol.asyncIterator in input;
     const linted = this.#context.trace && members.every((member) => !member.elsewhere);
+    const report = members[0].elsewhere?.dispatch.report;
+    if (report) this.#deadlines.holdUntil(report.hasBegun);
+    const isTraced = linted || plan.last.wanted.trace === true || members.some(({ stage }) => stage.settings.autoDeps);
     const group = new Group({
       members,
       stdin: isFed ? "stream" : input,
       stdout,
       stderr: members.map(({ stage }) => this.#outputs.stderr(stage) as Outlet),
       interactive: plan.interactive,
-      trace: linted || plan.last.wanted.trace === true || members.some(({ stage }) => stage.settings.autoDeps),
+      trace: isTraced && !report,
       onActivity: () => this.#deadlines.noteActivity(),
     });
     this.#groups.push(group);
@@ -132,8 +136,17 @@ class Execution {
   }
 
   async #follow(group: Group): Promise<void> {
+    const [{ stage, elsewhere }] = group.members;
+    const report = elsewhere?.dispatch.report;
+    let exit: number | undefined;
     try {
-      const { endings, timeMs, accesses } = await group.ended;
+      let ended = await group.ended;
+      if (report && !this.#history.halt) {
+        exit = exitOf(ended.endings[0]);
+        this.#deadlines.stopTimers();
+        ended = await report.read(ended.endings[0], () => this.#history.halt !== undefined);
+      }
+      const { endings, timeMs, accesses } = ended;
       this.#history.timeMs = Math.max(this.#history.timeMs, timeMs);
       if (accesses) this.#history.accesses = this.#history.accesses?.concat(accesses) ?? accesses;
       if (this.#history.halt) return;
@@ -141,7 +154,9 @@ class Execution {
         this.#history.endings.set(member.stage, { member, ending: endings[at], cutOff: group.cutOff });
       }
     } catch (error) {
-      this.#haltWith(new Failure("spawn", (error as Error).message, { cause: error }));
+      this.#haltWith(new Failure("spawn", (error as Error).message, { cause: error, ...(report && { stage, exit }) }));
+    } finally {
+      report?.discard();
     }
   }
 

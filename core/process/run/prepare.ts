@@ -5,7 +5,7 @@ import type { CommandHost, RunContext } from "../host.ts";
 import type { ProcessSpec } from "../launcher.ts";
 import { placeOf } from "../places/index.ts";
 import type { Dispatch, Place } from "../places/place.ts";
-import type { ProcessStage, Script } from "../plan.ts";
+import { asksForTrace, type Plan, type ProcessStage, type Script } from "../plan.ts";
 import { needsPipefail, shellArguments } from "../sh/program-text.ts";
 import { cannotRun } from "./start-failure.ts";
 
@@ -18,12 +18,14 @@ export interface Prepared {
 }
 
 /** Throws a Failure if there is no program to start. */
-export function prepare(stage: ProcessStage, host: CommandHost, context: RunContext, interactive: boolean): Prepared {
+export function prepare(stage: ProcessStage, plan: Plan, host: CommandHost, context: RunContext): Prepared {
   const { program, settings } = stage;
   const place = placeOf(settings, host) ?? context.place;
   if (place) {
-    const dispatch = place.dispatch(program, settings, { id: `tcmake-${crypto.randomUUID()}`, interactive });
-    const spec = locate(dispatch.argv, host.cwd, host.env(), stage);
+    const { interactive } = plan;
+    const trace = context.trace || asksForTrace(plan);
+    const dispatch = place.dispatch(program, settings, { id: `tcmake-${crypto.randomUUID()}`, interactive, trace });
+    const spec = locate(dispatch.argv, host.cwd, dispatch.env ? { ...host.env(), ...dispatch.env } : host.env(), stage);
     return { stage, spec, inShell: false, elsewhere: { place, dispatch } };
   }
   const cwd = settings.cwd === "." ? host.cwd : resolve(host.cwd, settings.cwd);

@@ -29,7 +29,8 @@ export function judge(member: Prepared, ending: Ending, { mayBeCutOff, stderr }:
   if (stage.settings.expect?.includes(exit) ?? exit === 0) return undefined;
   if (exit === brokenPipe && mayBeCutOff) return undefined;
   if (ending.type === "signal") return new Failure("signal", `killed by ${signalText(ending.signal)}`, { stage, exit });
-  const missing = member.inShell && (exit === 126 || exit === 127) ? missingProgram(member, exit, stderr()) : undefined;
+  const hadShell = member.inShell || member.elsewhere?.dispatch.report !== undefined;
+  const missing = hadShell && (exit === 126 || exit === 127) ? missingProgram(member, exit, stderr()) : undefined;
   const hint = hintFor(member, exit);
   return missing ?? new Failure("exit", `exit status ${exit}${hint ? ` (${hint})` : ""}`, { stage, exit });
 }
