@@ -3,7 +3,7 @@
 import * as fs from "node:fs";
 import { dirname, join } from "node:path";
 import { digestOf, digestOfFile, SMALL_FILE_BYTES } from "../files/hash.ts";
-import { temporaryBeside } from "../files/write.ts";
+import { makeFolders, temporaryBeside } from "../files/write.ts";
 import { type Blob, Damage, FORMAT } from "./entry.ts";
 import { noteAdded, trim } from "./eviction.ts";
 import { type Limit, limitTo } from "./limit.ts";
@@ -107,7 +107,7 @@ export class LocalStore {
 
   async #add(path: string, size: number, write: (temporary: string) => void | Promise<void>): Promise<void> {
     if (!this.#hasGrown && !fs.existsSync(join(this.folder, "CACHEDIR.TAG"))) {
-      fs.mkdirSync(this.folder, { recursive: true });
+      makeFolders(this.folder);
       fs.writeFileSync(join(this.folder, ".gitignore"), "*\n");
       fs.writeFileSync(join(this.folder, "CACHEDIR.TAG"), TAG);
     }

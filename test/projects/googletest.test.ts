@@ -6,12 +6,16 @@ import { test } from "node:test";
 import { promisify } from "node:util";
 import { copyGoogleTest, GOOGLETEST } from "../support/googletest.ts";
 import { findProgram, needs } from "../support/needs.ts";
+import { startNginx } from "../support/nginx.ts";
 import { project } from "../support/project.ts";
 
 test("GoogleTest", needs(GOOGLETEST, "c++"), async (t) => {
   const p = project(t);
   copyGoogleTest(p.dir);
-  const first = await p.build();
+  const nginx = findProgram("nginx") && (await startNginx());
+  t.after(() => nginx?.stop());
+  const caches = { cache: project(t).dir, remoteCache: nginx?.url };
+  const first = await p.build(caches);
   const objects = first.ran.filter((target) => target.endsWith(".o"));
   const included = (object) =>
     p
@@ -27,6 +31,20 @@ test("GoogleTest", needs(GOOGLETEST, "c++"), async (t) => {
   });
 
   await t.test("a second build runs nothing", () => p.runs([]));
+
+  for (const [where, option, needed] of [
+    ["a folder", "cache", {}],
+    ["nginx", "remoteCache", needs("nginx")],
+  ]) {
+    await t.test(`a second checkout is restored from ${where}, with no command`, needed, async (t) => {
+      const second = project(t);
+      copyGoogleTest(second.dir);
+      const { restored, commands, warnings } = await second.runs([], { [option]: caches[option] });
+      assert.deepEqual([restored.toSorted(), commands, warnings], [first.ran.toSorted(), [], []]);
+      assert.match(execFileSync(second.path("build/tests"), { encoding: "utf8" }), /PASSED {2}\] 48 tests/);
+      await second.runs([]);
+    });
+  }
 
   await t.test("a comment in a header recompiles the files that include it, and relinks nothing", async () => {
     const includers = objects.filter((object) => included(object).includes("samples/sample2.h"));

@@ -49,7 +49,9 @@ export function clusterPlace(cluster: Cluster, request: Request): Place {
         `cd ${quoteArgument(root)} && true >${quoteArgument(began)} || {`,
         `echo "The node $(uname -n) does not share the project's folder and its state folder." >&2; exit 1; }`,
         programText(program, settings, wrapper),
-        `code=$?; [ $stopped = 0 ] && echo $code >${quoteArgument(`${status}.new`)} &&`,
+        // When the cluster ends the job, its signal may reach the command a moment before this shell.
+        "code=$?; case $stopped$code in 0137 | 0143) command -p sleep 1; esac",
+        `[ $stopped = 0 ] && echo $code >${quoteArgument(`${status}.new`)} &&`,
         `command -p mv ${quoteArgument(`${status}.new`)} ${quoteArgument(status)}`,
       ];
       const { argv, env } = byEnvironment(script.join("\n"));
