@@ -86,15 +86,18 @@ export class Forecast {
 
   #estimate(): { count: number; remainingMs: number | undefined } {
     const { engine, graph, slots } = this.#context;
-    const tasks = new Map(Array.from(engine.pendingTasks(), (task) => [task.key, task]));
+    const workAboveMs = new Map<KeyId, number>();
     let [knownCount, knownMs, unweighed] = [0, 0, 0];
     for (const key of this.#left) {
       const cost = this.#costs.get(key);
       if (graph.state[key] >= State.DONE) this.#retire(key);
       else if (typeof cost === "number") [knownCount, knownMs] = [knownCount + 1, knownMs + cost];
     }
-    // Nearly all that waits in a large build is rules.
-    for (const key of tasks.keys()) if (!this.#costs.has(key)) unweighed++;
+    for (const { key, priority } of engine.pendingTasks()) {
+      // Nearly all that waits in a large build is rules.
+      if (!this.#costs.has(key)) unweighed++;
+      else if (priority > graph.pathMs[key]) workAboveMs.set(key, priority - graph.pathMs[key]);
+    }
     const count = this.#left.size + unweighed;
     const measured = this.#measured;
     const pace = (measured.actualMs + INERTIA_MS) / (measured.expectedMs + INERTIA_MS);
@@ -107,9 +110,8 @@ export class Forecast {
       const dueMs = (typeof cost === "number" ? cost * pace : meanMs) - this.#spentMs(key);
       const ownMs = Math.max(0, dueMs);
       overdueMs = Math.max(overdueMs, -dueMs);
-      const aboveMs = Math.max(0, (tasks.get(key)?.priority ?? 0) - graph.pathMs[key]);
       workMs += ownMs;
-      pathMs = Math.max(pathMs, ownMs + aboveMs * pace);
+      pathMs = Math.max(pathMs, ownMs + (workAboveMs.get(key) ?? 0) * pace);
     }
     const remainingMs = Math.round(Math.max(pathMs, workMs / slots.capacity));
     // A rule that is later than all the rest would take leaves nothing to go by.
