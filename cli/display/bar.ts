@@ -1,6 +1,8 @@
 // The live part of a terminal's display: below the log, a progress bar and the running commands.
 // The cursor rests at its top, so erasing it needs no count of its lines and still works after a resize has rewrapped them.
+
 import type { BuildEvent } from "../../core/engine/events.ts";
+import { nowMs } from "../../core/engine/time.ts";
 import { type Activity, drawBar, type Progress } from "./bar-lines.ts";
 import type { Screen } from "./screen.ts";
 import type { Paint } from "./terminal.ts";
@@ -40,7 +42,7 @@ export class Bar {
   }
 
   add({ id, label, target }: Extract<BuildEvent, { type: "command-start" }>): void {
-    this.#running.set(id, { label, target, startedAt: performance.now() });
+    this.#running.set(id, { label, target, startedAt: nowMs() });
     this.#drawIn(FRAME_MS);
   }
 
@@ -85,7 +87,7 @@ export class Bar {
     if (!this.#screen.isClear) return;
     const { columns, rows } = process.stderr;
     const canvas = { columns: columns || 80, rows: rows || 24, paint: this.#paint, isUnicode: this.#isUnicode };
-    const lines = drawBar(this.#progress, [...this.#running.values()], performance.now(), canvas);
+    const lines = drawBar(this.#progress, [...this.#running.values()], nowMs(), canvas);
     const text = lines.join(`${ERASE_RIGHT}\r\n`);
     if (text === this.#shown) return;
     this.findLineStart();

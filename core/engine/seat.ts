@@ -12,12 +12,16 @@ export class Seat {
   #left = false;
   #since = 0;
   #sharing: Promise<unknown> = Promise.resolve();
-  /** The time spent holding a slot or running a command: the action's duration without its waits. */
-  busyMs = 0;
+  #busyMs = 0;
 
   constructor(slots: Slots, rank: Rank) {
     this.#slots = slots;
     this.#rank = rank;
+  }
+
+  /** The time spent so far holding a slot or running a command: the action's duration without its waits. */
+  get busyMs(): number {
+    return this.#busyMs + (this.#seated ? nowMs() - this.#since : 0);
   }
 
   /** Whether the action is waiting for a dependency, a resource or a command. */
@@ -55,7 +59,7 @@ export class Seat {
       }
       const start = nowMs();
       const result = await command();
-      this.busyMs += nowMs() - start;
+      this.#busyMs += nowMs() - start;
       return result;
     } finally {
       if (--this.#waits === 0 && held > 0 && !this.#seated && !this.#left) {
@@ -87,7 +91,7 @@ export class Seat {
   #stand(): number {
     if (!this.#seated) return 0;
     this.#seated = false;
-    this.busyMs += nowMs() - this.#since;
+    this.#busyMs += nowMs() - this.#since;
     return 1;
   }
 }

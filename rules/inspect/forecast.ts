@@ -1,6 +1,8 @@
 // The "progress" events of a running build: how many rules are left, and how long they should take by their last runs.
 // All of its work is done on a timer and within a budget, so the build never waits for it.
+
 import { type KeyId, State } from "../../core/engine/key.ts";
+import { nowMs } from "../../core/engine/time.ts";
 import type { Context } from "../context.ts";
 import type { RunNote } from "../run/note.ts";
 import { Run } from "../run/run.ts";
@@ -44,15 +46,15 @@ export class Forecast {
   }
 
   #tick(): void {
-    const deadline = performance.now() + BUDGET_MS;
+    const deadline = nowMs() + BUDGET_MS;
     this.#study ??= this.#studyAll();
-    while (this.#study && performance.now() < deadline) if (this.#study.next().done) this.#study = undefined;
+    while (this.#study && nowMs() < deadline) if (this.#study.next().done) this.#study = undefined;
     const done = this.#countDone();
-    const start = performance.now();
+    const start = nowMs();
     if (start >= this.#last.holdsUntil) {
       const { count, remainingMs } = this.#estimate();
       // In a very large build it is made less often, so that it takes at most a twentieth of the time.
-      this.#last = { total: done + count, remainingMs, holdsUntil: start + 20 * (performance.now() - start) };
+      this.#last = { total: done + count, remainingMs, holdsUntil: start + 20 * (nowMs() - start) };
     }
     const { total, remainingMs } = this.#last;
     this.#context.emit({ type: "progress", done, total: Math.max(done, total), remainingMs });

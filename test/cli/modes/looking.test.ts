@@ -47,12 +47,11 @@ describe("looking at a build", { concurrency: 2 }, () => {
     });
     await p.build();
     assert.equal((await p.run(["-q"])).status, 0);
-    p.edit("Makefile.ts", 'await orderOnly("side");', 'console.log("called");');
+    p.edit("Makefile.ts", 'await orderOnly("side");', 'await cmd("touch called");');
     const before = everyFile(p);
     for (const flags of [["-n"], ["-q"], ["--why", "top"], ["--graph"]]) {
       const { stdout, stderr } = await p.run(flags);
       assert.match(stdout + stderr, /only a build can tell/i, flags[0]);
-      assert.doesNotMatch(stdout, /called/);
       assert.equal(stdout.includes("skipped  touch loaded"), flags[0] === "-n");
     }
     assert.deepEqual(everyFile(p), before);

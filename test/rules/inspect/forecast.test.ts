@@ -54,3 +54,14 @@ test("a first build has a time left once a rule has finished", async (t) => {
   const { total, remainingMs } = forecasts.find(({ done }) => done === 1);
   assert.deepEqual([forecasts[0].remainingMs, total, typeof remainingMs], [undefined, 3, "number"]);
 });
+
+test("work that an action does itself counts as its duration", async (t) => {
+  const p = project(t, {
+    "Makefile.ts": rules`
+      want("own");
+      rule("own", async ({ out }) => { await writeText(out, "x".repeat(1e7)); });`,
+  });
+  await p.build();
+  const { nodes } = JSON.parse((await p.run(["--graph=json", "own"])).stdout);
+  assert.notEqual(nodes[0].timeMs, 0);
+});
