@@ -19,7 +19,8 @@ export interface FolderWatch {
 export function watchFolder(path: string, { onEvent, onError }: FolderListener): FolderWatch | undefined {
   const real = realFolder(path);
   if (real === undefined) return undefined;
-  const watcher = loadModule<typeof import("chokidar")>("chokidar").watch(real, {
+  const { FSWatcher } = loadModule<typeof import("chokidar")>("chokidar");
+  const watcher = new FSWatcher({
     ignored: (other) => other !== real,
     depth: 0,
     atomic: false,
@@ -27,6 +28,9 @@ export function watchFolder(path: string, { onEvent, onError }: FolderListener):
     ignorePermissionErrors: true,
     persistent: false,
   });
+  // It would still stat every entry before ignoring it, which is most of the start-up time of a large project. This method is
+  // internal: a version without it works the same, only slower.
+  Object.assign(watcher, { createScanStream: () => undefined }).add(real);
   let onReady = (): void => {};
   const ready = new Promise<void>((resolve) => (onReady = resolve));
   watcher.on("ready", onReady);
