@@ -39,6 +39,8 @@ export class Graph {
 
   /** One more than the highest id. */
   size: number;
+  /** The sum of `edgeCount`. */
+  edgeTotal: number;
   readonly names: Names;
   /** The pages that differ from what is stored. */
   readonly dirtyPages: Set<number> = new Set();
@@ -50,7 +52,7 @@ export class Graph {
   /** An empty graph, or one with room for stored pages, which the caller then fills in. */
   constructor(size = 0, edgeCount = 0, names: Buffer[] = []) {
     this.size = Math.max(size, 1);
-    this.#edgesUsed = edgeCount;
+    this.edgeTotal = this.#edgesUsed = edgeCount;
     this.edges = new Uint32Array(withRoom(edgeCount));
     this.edgeValues = new Float64Array(this.edges.length);
     this.names = new Names(names, (key) => this.kind[key]);
@@ -101,6 +103,7 @@ export class Graph {
       this.edgeStart[key] = this.#edgesUsed;
       this.#edgesUsed += edges.length;
     }
+    this.edgeTotal += edges.length - this.edgeCount[key];
     this.edgeCount[key] = edges.length;
     this.edges.set(edges, this.edgeStart[key]);
     this.edgeValues.set(values, this.edgeStart[key]);
@@ -110,6 +113,7 @@ export class Graph {
   /** Frees the id. Nothing may refer to it. */
   remove(key: KeyId): void {
     this.names.delete(key);
+    this.edgeTotal -= this.edgeCount[key];
     for (const column of Object.keys(COLUMNS) as Column[]) this[column][key] = 0;
     this.state[key] = State.UNSEEN;
     this.dirtyPages.add(key >> PAGE_BITS);
@@ -154,7 +158,7 @@ export class Graph {
 
   /** Moves the edges to larger arrays, leaving behind those of replaced records. */
   #repackEdges(extra: number): void {
-    const live = this.edgeCount.reduce((sum, count) => sum + count, extra);
+    const live = this.edgeTotal + extra;
     const edges = new Uint32Array(withRoom(live));
     const values = new Float64Array(edges.length);
     let used = 0;

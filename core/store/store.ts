@@ -159,7 +159,7 @@ export class Store {
     // With nothing stored yet, whatever is there is a database that was never committed to, or was deleted under us.
     if (this.summary.keys === 0 || !existsSync(this.#path)) this.#create();
     const database = this.#connect();
-    const edges = graph.edgeCount.subarray(0, graph.size).reduce((sum, count) => sum + count, 0);
+    const edges = graph.edgeTotal;
     const summary = { ...this.summary, keys: graph.size, edges, revision: Math.random().toString(36).slice(2) };
     const putPage = database.prepare("INSERT OR REPLACE INTO pages VALUES (@page, @names, @checksum, @records)");
     const putNote = database.prepare("INSERT OR REPLACE INTO notes VALUES (?, ?, ?)");
