@@ -1,5 +1,5 @@
 // tcmake's own build. `npm run build` runs it with tcmake's sources, through tsx.
-import { $, command, Exit, getArgs, glob, need, phony, rule, Stdout, want, writeText } from "tcmake";
+import { $, command, Exit, getArgs, glob, need, phony, readText, rule, Stdout, want, writeText } from "tcmake";
 
 const WORKER = `dist/native/${process.platform}-${process.arch}/tcmake-worker`;
 /** From an entry point's name to its file. */
@@ -20,7 +20,15 @@ phony("package", { description: "Build the program, the library, its types and t
   const canCompile =
     process.platform === "linux" && (await $`command -v cc`.with(Exit, Stdout, { traced: "look for cc" })).exit === 0;
   const entryPoints = Object.values(ENTRY_POINTS).map((name) => `dist/${name}.js`);
-  await need("dist/cli.cjs", "dist/loader.cjs", "dist/tcmake.cjs", entryPoints, "dist/types", canCompile ? WORKER : []);
+  await need(
+    "dist/cli.cjs",
+    "dist/loader.cjs",
+    "dist/tcmake.cjs",
+    entryPoints,
+    "dist/types",
+    "dist/profile.html",
+    canCompile ? WORKER : [],
+  );
 });
 
 rule("dist/tcmake.cjs", { deps: sources }, ({ out }) =>
@@ -56,6 +64,16 @@ for (const [name, file] of Object.entries(ENTRY_POINTS)) {
   });
 }
 
+// The page of --profile, with its script and style inside it.
+rule("dist/profile.html", { deps: () => glob("cli/reports/page/*") }, async ({ out }) => {
+  const inline = (name: string) => $`esbuild cli/reports/page/${name} --bundle --log-level=warning`.with(tools).text();
+  const [script, style] = [await inline("main.ts"), await inline("page.css")];
+  const page = (await readText("cli/reports/page/page.html"))
+    .replace('<link rel="stylesheet" href="page.css">', () => `<style>\n${style}\n</style>`)
+    .replace('<script src="main.ts"></script>', () => `<script>\n${script}\n</script>`);
+  await writeText(out, page);
+});
+
 rule("dist/types/", { deps: sources }, ({ out }) =>
   $`tsc --declaration --emitDeclarationOnly --noCheck --outDir ${out}`.with(tools),
 );
@@ -69,6 +87,7 @@ rule(WORKER, { deps: () => glob("core/native/*.{c,h,ts}") }, async ({ out }) => 
 phony("lint", { description: "Check the style of all code, and the types of the source" }, async () => {
   await $`biome ci --error-on-warnings --colors=off .`.with(tools);
   await $`tsc --noEmit`.with(tools);
+  await $`tsc --noEmit -p cli/reports/page`.with(tools);
 });
 
 phony("test", { deps: "package", description: "Run the tests, or the files named after --" }, async () => {

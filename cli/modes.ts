@@ -14,9 +14,18 @@ type Table<Entry> = Partial<Record<FlagName, () => Promise<Entry>>>;
 export const ERRANDS: Table<Errand> = {
   help: async () => (await import("./modes/help.ts")).showHelp,
   version: async () => (await import("./modes/help.ts")).showVersion,
+  init: async () => (await import("./modes/init.ts")).init,
+  completion: async () => (await import("./modes/completion.ts")).completion,
 };
 
+const afterBuild = async (): Promise<Mode> => (await import("./modes/after-build.ts")).buildAndFollowUp;
+
+/** Flags with the same entry can be used together. */
 export const MODES: Table<Mode> = {
+  profile: afterBuild,
+  compdb: afterBuild,
+  prune: afterBuild,
+  clean: async () => (await import("./modes/clean.ts")).clean,
   watch: async () => (await import("./modes/watch.ts")).watchTargets,
   list: async () => (await import("./modes/list.ts")).list,
   why: async () => (await import("./modes/why.ts")).why,
@@ -25,7 +34,8 @@ export const MODES: Table<Mode> = {
 };
 
 export function chosen<Entry>(table: Table<Entry>, flags: Arguments["flags"]): (() => Promise<Entry>) | undefined {
-  const [name, other] = (Object.keys(table) as FlagName[]).filter((flag) => flags[flag] !== undefined);
+  const [name, ...rest] = (Object.keys(table) as FlagName[]).filter((flag) => flags[flag] !== undefined);
+  const other = rest.find((flag) => table[flag] !== table[name]);
   if (other !== undefined && name !== "help")
     throw new UsageError(`--${name} and --${other} cannot be used together. Run one, then the other.`);
   return name && table[name];

@@ -88,6 +88,7 @@ export async function runJob(context: Context, task: Task, job: Job, reason: Rea
       ...outcome,
       reason,
       startedAt,
+      wallMs: Date.now() - startedAt,
       busyMs,
       commands,
       terms: isPhony ? 0 : termsOf(context, job),

@@ -41,6 +41,8 @@ export interface RunNote {
   /** It came from a cache, and the durations are those of the run that was stored there. */
   restored?: true;
   startedAt: number;
+  /** From start to end. */
+  wallMs?: number;
   /** Without the waits for dependencies and slots. */
   busyMs: number;
   commands: CommandNote[];

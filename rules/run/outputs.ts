@@ -122,10 +122,12 @@ export class Outputs implements JobOutputs {
     for (const [key] of recordedOutputs(graph, this.#key)) if (key !== this.#key) this.#disown(key);
     // What is put back is what it was before: the user's, or an output that they edited.
     const restored = attempt.clearing.restore();
-    for (const [key, maker] of attempt.makers) setMaker(graph, key, restored.has(graph.name(key)) ? maker : 0);
+    for (const [key, maker] of attempt.makers) {
+      setMaker(graph, key, restored.has(graph.name(key)) ? maker : 0);
+      // Its value may be that of their edit, which must not pass for what the rule made.
+      disk.accept(key, { value: UNKNOWN, stamp: NO_STAMP });
+    }
     if (!run.task.firm) for (const folder of attempt.madeFolders) this.#context.triedFolders.add(folder);
-    graph.set("value", this.#key, UNKNOWN);
-    graph.set("stamp", this.#key, NO_STAMP);
     return NO_EDGES;
   }
 

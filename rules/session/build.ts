@@ -10,6 +10,8 @@ import { Workspace } from "./workspace.ts";
 export interface BuildSteps {
   /** Before the build file loads. */
   onSession?(session: Session): void;
+  /** Leaves the build file alone, for work on the records only. */
+  skipLoading?: true;
   /** What to do once it has loaded. Default: build the targets. */
   work?(session: Session): unknown;
 }
@@ -28,7 +30,7 @@ export async function runBuild(
     await workspace.open();
     session = new Session(workspace);
     steps.onSession?.(session);
-    if (await session.load()) await (steps.work ? steps.work(session) : session.make());
+    if (steps.skipLoading || (await session.load())) await (steps.work ? steps.work(session) : session.make());
     await workspace.background.stopAll(session.stopReason);
     return { ...(await session.finish()), timeMs: nowMs() - startedAt };
   } catch (thrown) {

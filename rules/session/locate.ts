@@ -4,7 +4,7 @@ import { dirname, join, resolve } from "node:path";
 import { LoadError } from "../errors.ts";
 import type { BuildOptions } from "./options.ts";
 
-const NAMES = ["Makefile.ts", "Makefile.mts", "Makefile.js", "Makefile.mjs"];
+export const BUILD_FILE_NAMES: readonly string[] = ["Makefile.ts", "Makefile.mts", "Makefile.js", "Makefile.mjs"];
 
 export interface Location {
   /** Where the build was asked for. */
@@ -24,10 +24,12 @@ export function locateProject(options: Pick<BuildOptions, "cwd" | "file" | "rule
     return { cwd, root: dirname(file), file };
   }
   for (let root = cwd; ; root = dirname(root)) {
-    const file = NAMES.map((name) => join(root, name)).find((path) => typeOf(path) === "file");
+    const file = BUILD_FILE_NAMES.map((name) => join(root, name)).find((path) => typeOf(path) === "file");
     if (file) return { cwd, root, file };
     if (root === dirname(root))
-      throw new LoadError(`There is no Makefile.ts in ${cwd} or above it. Write one, or name another file with -f.`);
+      throw new LoadError(
+        `There is no Makefile.ts in ${cwd} or above it. Start one with tcmake --init, or name another file with -f.`,
+      );
   }
 }
 

@@ -1,13 +1,13 @@
 // Fresh checkouts of GoogleTest, for the rows that need a real project.
 import { existsSync } from "node:fs";
+import { copyGoogleTest, GOOGLETEST } from "../support/googletest.ts";
 import { Unavailable } from "./bench.ts";
 
 export const PROGRAM = "build/tests";
 
-export async function checkOut(bench, name) {
-  if (!existsSync("/usr/src/googletest")) throw new Unavailable("needs the googletest package");
-  const { copyGoogleTest } = await import("../support/googletest.ts");
+export function checkOut(bench, name) {
+  if (!existsSync(GOOGLETEST)) throw new Unavailable("needs the googletest package");
   const dir = bench.emptyFolder(name);
-  await copyGoogleTest(dir);
+  copyGoogleTest(dir);
   return dir;
 }

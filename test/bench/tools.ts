@@ -1,7 +1,7 @@
-// The tools that are compared, and which of them and of tcmake's flags can be had here.
+// The tools that are compared, and which of them are installed.
 import { spawnSync } from "node:child_process";
 import { program } from "../support/project.ts";
-import { environment, Unavailable } from "./bench.ts";
+import { environment } from "./bench.ts";
 
 export const TCMAKE = [process.execPath, program, "-j2"];
 
@@ -27,8 +27,4 @@ export function installed(...tools) {
 
 export function versionsOfPeers() {
   return Object.entries(VERSIONS).map(([name, version]) => (version ? `${name} ${version}` : `no ${name}`));
-}
-
-export function requireFlag(flag) {
-  if (!ask(...TCMAKE, "--help").includes(flag)) throw new Unavailable(`tcmake has no ${flag}`);
 }

@@ -20,7 +20,14 @@ const operator = /;;&?|;&|&&|\|\||[;&|()]/y;
 const emptyParentheses = /[ \t]*\([ \t]*\)/y;
 const assignment = /^[A-Za-z_]\w*\+?=/;
 
-export function lex(text: string): Findings {
+/** The words of each simple command from its program on, in the order in which the commands begin. */
+export function simpleCommandsOf(text: string): Word[][] {
+  const commands: Word[][] = [];
+  lex(text, commands);
+  return commands;
+}
+
+export function lex(text: string, commands?: Word[][]): Findings {
   const findings: Findings = {
     holes: [],
     programs: new Set(),
@@ -30,7 +37,7 @@ export function lex(text: string): Findings {
     doubt: undefined,
   };
   const functions = new Set<string>();
-  new Lexer(text, findings, 0, functions).readCommands(false);
+  new Lexer(text, findings, 0, functions, commands).readCommands(false);
   for (const name of functions) findings.programs.delete(name);
   if (findings.doubt !== undefined || findings.programs.size === 0) findings.argv = undefined;
   return findings;
@@ -38,10 +45,12 @@ export function lex(text: string): Findings {
 
 class Lexer extends WordReader {
   readonly #functions: Set<string>;
+  readonly #commands: Word[][] | undefined;
 
-  constructor(text: string, findings: Findings, depth: number, functions: Set<string>) {
+  constructor(text: string, findings: Findings, depth: number, functions: Set<string>, commands?: Word[][]) {
     super(text, findings, depth);
     this.#functions = functions;
+    this.#commands = commands;
   }
 
   readCommands(inSubstitution: boolean): void {
@@ -50,6 +59,7 @@ class Lexer extends WordReader {
     let parentheses = 0;
     // An empty list leaves no word, so the word after a hole may still be the command's first.
     let onlyHoles = false;
+    let words: Word[] = [];
     for (this.take(blanks); this.position < this.text.length; this.take(blanks)) {
       const next = this.text[this.position];
       if (next === "#") {
@@ -68,7 +78,12 @@ class Lexer extends WordReader {
         const word = this.readWord();
         this.#placeHoles(word, first);
         onlyHoles = first && word.raw === HOLE;
+        const before: Expecting = expecting;
         expecting = this.#follow(word, expecting);
+        if (this.#commands === undefined) continue;
+        if (before !== "argument") words = [];
+        if (expecting === "argument" && (before === "command" || before === "program")) this.#commands.push(words);
+        words.push(word);
         continue;
       }
       this.findings.argv = undefined;

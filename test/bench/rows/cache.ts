@@ -1,23 +1,21 @@
 // A second checkout of GoogleTest, built from what the first put in a cache.
 import { join } from "node:path";
 import { findProgram } from "../../support/needs.ts";
+import { startNginx } from "../../support/nginx.ts";
 import { Unavailable } from "../bench.ts";
 import { checkOut, PROGRAM } from "../googletest.ts";
 import { assertIdentical } from "../outputs.ts";
 import { timeRow } from "../table.ts";
-import { requireFlag, TCMAKE } from "../tools.ts";
+import { TCMAKE } from "../tools.ts";
 
 export const cacheRows = {
   "cache-local"(bench) {
-    requireFlag("--cache");
     const cache = bench.emptyFolder("cache");
     return secondCheckout(bench, "the local cache", () => [`--cache=${cache}`]);
   },
 
   async "cache-nginx"(bench) {
-    requireFlag("--remote-cache");
     if (!findProgram("nginx")) throw new Unavailable("needs nginx");
-    const { startNginx } = await import("../../support/nginx.ts");
     const nginx = await startNginx();
     try {
       // Each build has an empty local cache, so all that it restores comes from the server.
@@ -31,7 +29,7 @@ export const cacheRows = {
 
 async function secondCheckout(bench, source, flags) {
   const names = ["googletest-first", "googletest-second"];
-  const build = async (name) => bench.run([...TCMAKE, PROGRAM, ...flags()], await checkOut(bench, name));
+  const build = (name) => bench.run([...TCMAKE, PROGRAM, ...flags()], checkOut(bench, name));
   const cold = await build(names[0]);
   const afterRound = () => assertIdentical(names.map((name) => join(bench.path(name), PROGRAM)));
   const { tcmake } = await bench.inTurn({ tcmake: () => build(names[1]) }, 5, { afterRound });

@@ -8,7 +8,7 @@ import { setTimeout as delay } from "node:timers/promises";
 import { environment } from "../bench.ts";
 import { Graph } from "../graph.ts";
 import { count, timeRow } from "../table.ts";
-import { installed, requireFlag, TCMAKE } from "../tools.ts";
+import { installed, TCMAKE } from "../tools.ts";
 
 /** Lets the watcher take in the events of its own writes and of its peer's, as it would between two saves. */
 const PAUSE_MS = 500;
@@ -31,7 +31,6 @@ export const editRows = {
   },
 
   async "watch-100k"(bench) {
-    requireFlag("--watch");
     const graph = new Graph(bench, bench.rules(100_000));
     const tools = installed("tcmake", "Ninja");
     await graph.prepare(tools);

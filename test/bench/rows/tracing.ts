@@ -7,7 +7,7 @@ import { TCMAKE } from "../tools.ts";
 
 export const tracingRows = {
   async autodeps(bench) {
-    const build = async (name, ...args) => bench.run([...TCMAKE, PROGRAM, ...args], await checkOut(bench, name));
+    const build = (name, ...args) => bench.run([...TCMAKE, PROGRAM, ...args], checkOut(bench, name));
     const figures = await bench.inTurn(
       { tcmake: () => build("googletest-traced", "AUTODEPS=1"), depfiles: () => build("googletest-depfiles") },
       3,

@@ -1,0 +1,27 @@
+// `--clean`.
+import { existsSync } from "node:fs";
+import { resolve } from "node:path";
+import { cleanOutputs } from "../../rules/housekeeping/clean.ts";
+import type { Tally } from "../../rules/housekeeping/removal.ts";
+import { libraries } from "../../rules/library.ts";
+import { runBuild } from "../../rules/session/build.ts";
+import { UsageError } from "../arguments.ts";
+import { showTally } from "../reports/removal.ts";
+import { exitStatusOf, type Request } from "../request.ts";
+
+export async function clean(request: Request): Promise<number> {
+  const { options, flags, location } = request;
+  if (options.targets?.length)
+    throw new UsageError("--clean removes all outputs, and takes no target. To build one afresh, use -B.");
+  // Where nothing was ever built, it leaves no state folder behind either.
+  const readOnly = flags["dry-run"] !== undefined || !existsSync(resolve(location.root, options.stateDir ?? ".tcmake"));
+  let tally: Tally | undefined;
+  const result = await runBuild({ ...options, readOnly }, libraries, {
+    skipLoading: true,
+    work(session) {
+      if (!session.stopping) tally = cleanOutputs(session);
+    },
+  });
+  if (!result.ok) request.display.finish(result);
+  return Math.max(tally ? showTally(request, tally) : 0, exitStatusOf(result));
+}

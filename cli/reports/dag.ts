@@ -1,0 +1,62 @@
+// Some keys of the graph in dependency order. Records of failed runs may form a cycle, whose closing edge is ignored.
+import type { Graph } from "../../core/engine/graph.ts";
+import { Edge, type KeyId } from "../../core/engine/key.ts";
+import { indirectMakerOf } from "../../rules/housekeeping/reach.ts";
+import { Flag } from "../../rules/keys/catalogue.ts";
+
+export class Dag {
+  /** Each key comes after those that it depends on. */
+  readonly order: KeyId[] = [];
+  /** One more than the highest key. */
+  readonly size: number;
+  readonly #graph: Graph;
+  /** A key's place in `order`, from 1. */
+  readonly #rank: Uint32Array;
+
+  constructor(graph: Graph, keys: Iterable<KeyId>) {
+    this.#graph = graph;
+    this.size = graph.size;
+    this.#rank = new Uint32Array(graph.size);
+    const entered = new Uint8Array(graph.size);
+    // A key is on the stack to be entered, and then negated to be left.
+    const stack = [...keys];
+    for (let key = stack.pop(); key !== undefined; key = stack.pop()) {
+      if (key < 0) this.#rank[-key] = this.order.push(-key);
+      else if (!entered[key]) {
+        entered[key] = 1;
+        stack.push(-key);
+        for (const next of this.#recorded(key, Edge.OUTPUT)) if (!entered[next]) stack.push(next);
+      }
+    }
+  }
+
+  /** The keys whose change makes this one run again. */
+  inputsOf(key: KeyId): KeyId[] {
+    // A further output waits for its rule by an order-only edge, and yet changes with it.
+    return this.#earlier(key, this.#graph.flags[key] & Flag.FOLLOWER ? Edge.OUTPUT : Edge.OUTPUT | Edge.ORDER_ONLY);
+  }
+
+  /** The chain of dependencies with the greatest total weight, from its bottom up. */
+  longestPath(weightOf: (key: KeyId) => number): KeyId[] {
+    const length = new Float64Array(this.size);
+    const below = new Uint32Array(this.size);
+    const longer = (best: KeyId, key: KeyId): KeyId => (length[key] > length[best] ? key : best);
+    for (const key of this.order) {
+      below[key] = this.#earlier(key, Edge.OUTPUT).reduce(longer, 0);
+      length[key] = length[below[key]] + weightOf(key);
+    }
+    const path: KeyId[] = [];
+    for (let key = this.order.reduceRight(longer, 0); key !== 0; key = below[key]) path.push(key);
+    return path.reverse();
+  }
+
+  #earlier(key: KeyId, without: number): KeyId[] {
+    return this.#recorded(key, without).filter((next) => this.#rank[next] < this.#rank[key]);
+  }
+
+  #recorded(key: KeyId, without: number): KeyId[] {
+    const maker = indirectMakerOf(this.#graph, key);
+    const keys = this.#graph.dependenciesOf(key, without);
+    return maker === 0 ? keys : [...keys, maker];
+  }
+}

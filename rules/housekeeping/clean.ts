@@ -1,0 +1,12 @@
+// Removes every output on record. It needs no build file, so it works when that is broken.
+import type { Context } from "../context.ts";
+import { Flag } from "../keys/catalogue.ts";
+import { madeFiles } from "./made-files.ts";
+import { removeOutputs, type Tally } from "./removal.ts";
+
+export function cleanOutputs(context: Context): Tally {
+  const { graph } = context;
+  const scaffolds: string[] = [];
+  for (let key = 1; key < graph.size; key++) if (graph.flags[key] & Flag.SCAFFOLD) scaffolds.push(graph.name(key));
+  return removeOutputs(context, madeFiles(graph), scaffolds);
+}
