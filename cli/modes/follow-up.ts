@@ -1,5 +1,5 @@
 // What the modes that follow a build have in common.
-import { lstatSync, writeFileSync } from "node:fs";
+import { lstatSync, readFileSync, statSync, writeFileSync } from "node:fs";
 import { join, relative, resolve } from "node:path";
 import type { KeyId } from "../../core/engine/key.ts";
 import { writeIfChanged } from "../../core/files/write.ts";
@@ -25,7 +25,8 @@ export class ReportFile {
   readonly path: string;
   readonly #request: Request;
 
-  constructor(request: Request, flag: "profile" | "compdb", usual: string) {
+  /** A file that is there already is replaced only if its beginning matches `signature`. */
+  constructor(request: Request, flag: "profile" | "compdb", usual: string, signature: RegExp) {
     const { flags, location } = request;
     this.#request = request;
     this.path = flags[flag] ? resolve(location.cwd, flags[flag]) : join(location.root, usual);
@@ -33,6 +34,13 @@ export class ReportFile {
       throw new UsageError(
         `--${flag} writes a file, but ${this.#name} is a folder. Try --${flag}=${join(this.#name, usual)}.`,
       );
+    // profile.html is a likely name for a page of the project's own.
+    const beginning = this.#beginning();
+    if (beginning !== "" && !signature.test(beginning)) {
+      throw new UsageError(
+        `--${flag} would replace ${this.#name}, which holds something else. Name another file with --${flag}=FILE.`,
+      );
+    }
   }
 
   /** Gives the exit status. `about` follows the file's name in the message. */
@@ -54,6 +62,16 @@ export class ReportFile {
   get #name(): string {
     const near = relative(this.#request.location.cwd, this.path) || ".";
     return near.length < this.path.length ? near : this.path;
+  }
+
+  #beginning(): string {
+    try {
+      // What leads to a device or a descriptor is meant to be written to.
+      const isFile = !this.path.startsWith("/dev/") && statSync(this.path).isFile();
+      return isFile ? readFileSync(this.path).toString("utf8", 0, 1000) : "";
+    } catch {
+      return "";
+    }
   }
 
   #kind(): "file" | "folder" | "other" | undefined {
