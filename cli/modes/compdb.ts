@@ -6,7 +6,12 @@ import type { Request } from "../request.ts";
 import { type FollowUp, ReportFile } from "./follow-up.ts";
 
 export function prepareCompdb(request: Request): FollowUp {
-  const file = new ReportFile(request, "compdb", "compile_commands.json", /^\s*\[\s*(?:\]|{\s*"(?:directory|file|arguments|command|output)")/);
+  const file = new ReportFile(
+    request,
+    "compdb",
+    "compile_commands.json",
+    /^\s*\[\s*(?:\]|{\s*"(?:directory|file|arguments|command|output)")/,
+  );
   const warn = (message: string): void => request.output.write("stderr", `tcmake: warning: ${printable(message)}\n`);
   return ({ session, targets }) => {
     const { entries, leftOut } = compilationDatabase(session, targets);
