@@ -51,7 +51,7 @@ export function clusterPlace(cluster: Cluster, request: Request): Place {
         programText(program, settings, wrapper),
         // When the cluster ends the job, its signal may reach the command a moment before this shell.
         "code=$?; case $stopped$code in 0137 | 0143) command -p sleep 1; esac",
-        `[ $stopped = 0 ] && echo $code >${quoteArgument(`${status}.new`)} &&`,
+        `[ $stopped = 0 ] || code=stopped; echo $code >${quoteArgument(`${status}.new`)} &&`,
         `command -p mv ${quoteArgument(`${status}.new`)} ${quoteArgument(status)}`,
       ];
       const { argv, env } = byEnvironment(script.join("\n"));
@@ -78,15 +78,14 @@ function reportIn({ scheduler, waitMs }: Cluster, began: string, status: string,
     hasBegun: () => isVisible(began),
 
     async read(client, isOver): Promise<Ended> {
-      if (client.type !== "exit" || client.code !== 0) {
-        const what = isVisible(began)
-          ? "lost or ended the job: its node failed, it passed a limit, or it was cancelled"
-          : "refused the job, or could not start it";
-        throw new Error(`${scheduler.name} ${what}`);
-      }
+      const lost = `${scheduler.name} lost or ended the job: its node failed, it passed a limit, or it was cancelled`;
+      if (client.type !== "exit" || client.code !== 0)
+        throw new Error(isVisible(began) ? lost : `${scheduler.name} refused the job, or could not start it`);
+      // srun can succeed although the node has failed.
       if ((await awaitVisible([began, status], waitMs, isOver)).length > 0)
-        throw new Error(`the job's exit status did not reach this machine within ${waitMs} ms; raise --output-wait`);
+        throw new Error(`${lost}. Or else the file system lags by more than ${waitMs} ms: raise --output-wait`);
       const code = Number.parseInt(readFileSync(status, "latin1"), 10);
+      if (Number.isNaN(code)) throw new Error(lost);
       const timeMs = Math.max(0, statSync(status).mtimeMs - statSync(began).mtimeMs);
       const ended: Ended = { endings: [{ type: "exit", code }], timeMs };
       if (log === undefined) return ended;

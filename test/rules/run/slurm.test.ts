@@ -102,6 +102,13 @@ test("on Slurm", { ...needsSlurm(), timeout: 240_000 }, async (t) => {
     await eventually(async () => (await queue()) === "");
   });
 
+  await t.test("--lint sees what a command reads on its node", async (t) => {
+    const p = project(t, { "Makefile.ts": rules`want("a"); rule("a", () => $'cat undeclared > a');`, undeclared: "" });
+    const { status, stderr } = await start(p, ["--lint"]).ended;
+    assert.equal(status, 1);
+    assert.match(stderr, /read.*undeclared/);
+  });
+
   await t.test("time in the queue is not counted against a timeout", async (t) => {
     const p = project(t, { "Makefile.ts": rules`want("a"); rule("a", () => $'touch a'.with({ timeoutMs: 1500 }));` });
     await slurm.ask("scontrol", "update", "PartitionName=test", "State=DOWN");
@@ -179,6 +186,16 @@ test("on Slurm", { ...needsSlurm(), timeout: 240_000 }, async (t) => {
     },
   );
 
+  await t.test("a job that someone cancels is not taken for its command's exit status", async (t) => {
+    const p = project(t, { "Makefile.ts": rules`phony("a", () => $'touch began; sleep 600'.with(Exit));` });
+    const running = start(p, ["a"]);
+    await eventually(() => p.has("began"));
+    await slurm.ask("scancel", await queue("--format=%i", "--states=RUNNING"));
+    const { status, stderr } = await running.ended;
+    assert.equal(status, 1);
+    assert.match(stderr, /Slurm lost or ended the job/);
+  });
+
   await t.test("a lost node is a failure that retries cover", async (t) => {
     const p = project(t, {
       "Makefile.ts": rules`
@@ -186,13 +203,13 @@ test("on Slurm", { ...needsSlurm(), timeout: 240_000 }, async (t) => {
         rule("a", { retries: 1 }, () =>
           $'if [ ! -e node ]; then echo $SLURMD_NODENAME > node; sleep 600; fi; echo $SLURMD_NODENAME > a');`,
     });
-    const running = start(p, ["--json"]);
+    const running = start(p, ["--json", "--output-wait", "1000"]);
     const node = await eventually(() => p.has("node") && p.read("node").trim());
     await slurm.ask("scontrol", "update", `NodeName=${node}`, "State=DOWN", "Reason=test");
     const { status, stdout, stderr } = await running.ended;
     assert.equal(status, 0, stderr);
     assert.match(stdout, /"rule-retry".*Slurm lost or ended the job/);
-    assert.notEqual(p.read("a").trim(), node);
+    assert.match(p.read("a"), /^n[12]\n$/);
     await eventually(async () => (await queue()) === "");
   });
 });
