@@ -47,13 +47,14 @@ const step = fc.oneof(
   { weight: 1, arbitrary: fc.tuple(fc.constant("rename"), source, source) },
   { weight: 1, arbitrary: fc.tuple(fc.constant("rename"), folder, folder) },
   { weight: 1, arbitrary: fc.tuple(fc.constant("touch"), source) },
-  { weight: 1, arbitrary: fc.tuple(fc.constant("save"), fc.constant("Makefile.ts"), fc.nat(2).map(makefile)) },
+  { weight: 1, arbitrary: fc.tuple(fc.constant("salt"), fc.constant("Makefile.ts"), fc.nat(2)) },
 );
 const pauseMs = fc.constantFrom(0, 0, 1, 5, 12, 30, 70);
 
 function apply(p, [action, path, other]) {
   if (action === "write") p.write(path, other);
   else if (action === "save") saveByRename(p, path, other);
+  else if (action === "salt") saveByRename(p, path, makefile(other));
   else if (!p.has(path)) return;
   else if (action === "touch") utimesSync(p.path(path), 1, 1);
   else if (action === "remove") remove(p, path);
@@ -65,8 +66,12 @@ function apply(p, [action, path, other]) {
 }
 
 function remove(p, path) {
-  // A command may be writing there.
-  rmSync(p.path(path), { recursive: true, force: true, maxRetries: 5, retryDelay: 1 });
+  try {
+    rmSync(p.path(path), { recursive: true, force: true });
+  } catch (error) {
+    // A command has just written there.
+    if (error.code !== "ENOTEMPTY") throw error;
+  }
 }
 
 function filesOf(p, folder) {
@@ -84,17 +89,18 @@ async function check(t, steps) {
   try {
     for (const [change, ms] of steps) {
       if (ms > 0) await delay(ms);
+      // What is taken from a directory output while its rule runs cannot be told from what the rule never put there.
+      if (change[1] === "out" || change[1].startsWith("out/tree")) await watch.until(() => watch.isIdle);
       apply(p, change);
     }
     const clean = project(t);
     cpSync(p.dir, clean.dir, { recursive: true, filter: (path) => !/\/(?:out|\.tcmake)$/.test(path) });
     const { ok } = await clean.attempt({ keepGoing: true });
     const expected = filesOf(clean, "out");
-    // The objects of sources that are gone stay, as they do without a watch.
+    // As without a watch, the objects of sources that are gone stay, and so does a target whose dependency has failed.
+    const mayStay = (path) => path.startsWith("out/objects/") || (!ok && path === "out/all");
     const seen = () => {
-      const made = Object.entries(filesOf(p, "out")).filter(
-        ([path]) => path in expected || !path.startsWith("out/objects/"),
-      );
+      const made = Object.entries(filesOf(p, "out")).filter(([path]) => path in expected || !mayStay(path));
       return { ok: watch.results.at(-1)?.ok, files: Object.fromEntries(made) };
     };
     await eventually(
