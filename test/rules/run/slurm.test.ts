@@ -143,7 +143,7 @@ test("on Slurm", { ...needsSlurm(), timeout: 240_000 }, async (t) => {
     "Makefile.ts": rules`
       want("a.job", "b.job", "c.job");
       rule("*.job", { cpus: 4 }, ({ stem }) =>
-        $'trap "touch #{stem}.cleaned; exit 1" INT TERM; touch #{stem}.began; while :; do sleep 0.1; done');`,
+        $'trap "touch #{stem}.cleaned; exit 1" INT TERM; touch #{stem}.began; while :; do sleep 0.1 || :; done');`,
   };
   const count = (p, ending) => fs.readdirSync(p.dir).filter((name) => name.endsWith(ending)).length;
 
