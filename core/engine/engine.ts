@@ -3,12 +3,10 @@
 import { findCycle, type Link, weakestLink } from "./cycles.ts";
 import type { Graph } from "./graph.ts";
 import { type KeyId, type Kind, State } from "./key.ts";
+import { checkDepth } from "./runaway.ts";
 import { Sweeper } from "./sweep.ts";
 import { type Demand, type Failure, Interrupted, Task, type Wait, type WaitOutcome } from "./task.ts";
 import { nowMs } from "./time.ts";
-
-/** Every level holds a suspended action of about 15 KB, so a chain without end would take all memory. */
-export const MAX_DEPTH = 25_000;
 
 export interface EngineOptions {
   /** Indexed by the graph's `kind` column. */
@@ -129,7 +127,7 @@ export class Engine {
     await undefined;
     const { graph } = this;
     try {
-      if (task.depth > MAX_DEPTH) throw new RunawayError(`is more than the limit of ${MAX_DEPTH} deep`);
+      checkDepth(task);
       const value = await this.#options.kinds[graph.kind[task.key]].update(task);
       if (task.error !== undefined || task.failedDependencies.size > 0) throw new Interrupted();
       graph.set("value", task.key, value);
@@ -206,16 +204,5 @@ export class CycleError extends Error {
 
   constructor(path: readonly string[]) {
     super(`Dependency cycle: ${path.join(" -> ")}. Remove one of these dependencies.`);
-  }
-}
-
-/** Ends even a build that keeps going, since the chain may branch at every level. */
-export class RunawayError extends Error {
-  override name = "RunawayError";
-
-  constructor(problem: string) {
-    super(
-      `The chain of dependencies that leads here ${problem}. Look for a rule or memo that asks for a new one without end.`,
-    );
   }
 }

@@ -26,6 +26,14 @@ export interface Failure {
 /** Ends a task that has no fault of its own: a dependency failed, or the build is stopping. */
 export class Interrupted extends Error {
   override name = "Interrupted";
+
+  /** Without a stack, which nobody is shown, and which is most of the cost of unwinding a long chain. */
+  constructor(message?: string) {
+    const { stackTraceLimit } = Error;
+    Error.stackTraceLimit = 0;
+    super(message);
+    Error.stackTraceLimit = stackTraceLimit;
+  }
 }
 
 export class Task {

@@ -1,6 +1,7 @@
 // Brings an oracle or a memo up to date.
-import { RunawayError } from "../../core/engine/engine.ts";
+
 import type { Fingerprint } from "../../core/engine/key.ts";
+import { RunawayError } from "../../core/engine/runaway.ts";
 import type { Task } from "../../core/engine/task.ts";
 import { fingerprintOf } from "../../core/files/hash.ts";
 import type { Context } from "../context.ts";

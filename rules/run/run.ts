@@ -98,7 +98,7 @@ export class Run extends Caller {
 
   cancel(reason: unknown): void {
     if (this.#ended || this.signal.aborted) return;
-    this.#controller?.abort(reason);
+    this.#controller?.abort(reason ?? new Interrupted("The build is stopping."));
     void Promise.allSettled(this.#work).then(() => {
       const timer = setTimeout(() => this.#giveUp?.(new Interrupted()), UNWIND_MS);
       if (this.#ended) clearTimeout(timer);

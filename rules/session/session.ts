@@ -1,9 +1,10 @@
 // One build in an open workspace: loads the build file, brings the targets up to date, and saves what it learns.
 
-import { Engine, RunawayError } from "../../core/engine/engine.ts";
+import { Engine } from "../../core/engine/engine.ts";
 import type { BuildEvent } from "../../core/engine/events.ts";
 import type { Graph } from "../../core/engine/graph.ts";
 import { type Fingerprint, type KeyId, State } from "../../core/engine/key.ts";
+import { RunawayError } from "../../core/engine/runaway.ts";
 import { Slots } from "../../core/engine/slots.ts";
 import { Interrupted, type Task } from "../../core/engine/task.ts";
 import { nowMs } from "../../core/engine/time.ts";

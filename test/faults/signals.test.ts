@@ -75,21 +75,30 @@ describe("signals", { concurrency: 3 }, () => {
     assert.ok((await p.build()).ran.includes("slow"));
   });
 
-  test("after kill -9 what was finished a moment before is kept, and a half-made file is no source", async (t) => {
-    const p = project(t, {
-      "a.c": "",
-      "Makefile.ts": rules`
-        rule("early", ({ out }) => $'echo done > #{out}');
-        rule("half.c", { deps: "early" }, () => $'${awaitFile(".tcmake/state.db")}; sleep 0.3; touch half.c; echo ready; sleep 600');
-        rule("list", async ({ out }) => writeText(out, (await glob("*.c")).join()));`,
+  for (const [when, deps, wait] of [
+    ["before anything was saved", [], "true"],
+    [
+      "after a save",
+      ["early"],
+      "until [ -e .tcmake/state.db ] && [ ! -e .tcmake/state.db-journal ] && grep -q early .tcmake/state.db; do sleep 0.02; done",
+    ],
+  ]) {
+    test(`after kill -9 ${when}, finished work is kept and a half-made file is no source`, async (t) => {
+      const p = project(t, {
+        "a.c": "",
+        "Makefile.ts": rules`
+          rule("early", ({ out }) => $'echo done > #{out}');
+          rule("half.c", { deps: ${JSON.stringify(deps)} }, () => $'${wait}; touch half.c; echo ready; sleep 600');
+          rule("list", async ({ out }) => writeText(out, (await glob("*.c")).join()));`,
+      });
+      const build = p.start(["half.c"]);
+      await build.until(/ready/);
+      build.child.kill("SIGKILL");
+      await build.ended;
+      await p.runs(["list"], { targets: [...deps, "list"] });
+      assert.equal(p.read("list"), "a.c");
     });
-    const build = p.start(["half.c"]);
-    await build.until(/ready/);
-    build.child.kill("SIGKILL");
-    await build.ended;
-    await p.runs(["list"], { targets: ["early", "list"] });
-    assert.equal(p.read("list"), "a.c");
-  });
+  }
 
   test("a signal stops a build file or an action that only waits", async (t) => {
     const waiting = `console.log("ready"); await new Promise((resolve) => setTimeout(resolve, 1e6));`;
