@@ -4,7 +4,7 @@ import * as fs from "node:fs";
 import { project } from "../support/project.ts";
 import { buildFileOf, HELPER } from "./build-file.ts";
 import { CleanBuild } from "./model.ts";
-import { applyEdit, outputsOf, resolve, rulesOf, targetOf } from "./world.ts";
+import { applyEdit, outputsOf, resolve, rulesOf, SOURCES, targetOf } from "./world.ts";
 
 /** Gives `work` a way to make checkouts, which are removed as soon as it ends: a property has thousands of them. */
 export async function withCheckouts(work) {
@@ -33,6 +33,10 @@ class Checkout {
   edit(edit) {
     const { p, world } = this;
     if (edit.type === "output") return this.#spoilOutput(edit);
+    if (edit.type === "switchBranch") {
+      for (const path of SOURCES) this.edit({ type: "source", path, value: (world.files.get(path) + 1) % 4 });
+      return;
+    }
     applyEdit(world, edit);
     if (edit.path === undefined) {
       if (buildFileOf(world) !== p.read("Makefile.ts")) p.write("Makefile.ts", buildFileOf(world));

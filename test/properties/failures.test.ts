@@ -9,10 +9,12 @@ const moment = fc.nat(14);
 const mishap = fc.oneof(
   fc.record({ type: fc.constant("fail"), failing: fc.array(fc.nat(7), { minLength: 1 }), keepGoing: fc.boolean() }),
   fc.record({ type: fc.constant("abort"), moment }),
-  fc.record({ type: fc.constant("save"), moment, path: fc.constantFrom(...SOURCES), undo: fc.boolean() }),
+  fc.record({ type: fc.constant("save"), moment, undo: fc.boolean() }),
   fc.record({ type: fc.constant("none") }),
 );
-const rounds = fc.array(fc.record({ edits, mishap, ...request }), { minLength: 1, maxLength: 8, size: "max" });
+const rounds = fc.noBias(
+  fc.array(fc.record({ edits, mishap, ...request }), { minLength: 1, maxLength: 8, size: "max" }),
+);
 
 /** An `onEvent` that acts at the given one of a build's events. */
 function at(moment, act) {
@@ -70,19 +72,23 @@ const MISHAPS = {
     takeStock(checkout, plan, result);
   },
 
-  /** A source is saved during the build, and perhaps put back before its end or straight after. */
-  async save(checkout, round, { moment, path, undo }) {
+  /** The sources are saved as a command starts, and perhaps put back as one ends. */
+  async save(checkout, round, { moment, undo }) {
     const everything = checkout.world.nodes.map(({ name }) => name);
-    const value = checkout.world.files.get(path);
-    const doubtAll = () => checkout.doubt(checkout.plan({}), everything);
-    const save = (value) => {
-      checkout.edit({ type: "source", path, value, keepTime: true });
-      doubtAll();
+    const shift = (by) => {
+      for (const path of SOURCES) checkout.edit({ type: "source", path, value: checkout.world.files.get(path) + by });
+      checkout.doubt(checkout.plan({}), everything);
     };
-    const [change, changeBack] = [at(moment, () => save(value + 1)), at(moment + 2, () => undo && save(value))];
-    doubtAll();
-    await checkout.p.attempt({ ...checkout.plan(round).options, onEvent: () => [change(), changeBack()] });
-    if (undo && checkout.world.files.get(path) !== value) save(value);
+    let started = 0;
+    let isShifted = false;
+    const onEvent = ({ type }) => {
+      const changes = isShifted ? undo && type === "command-end" : type === "command-start" && started++ === moment % 3;
+      if (changes) shift(isShifted ? -1 : 1);
+      if (changes) isShifted = !isShifted;
+    };
+    shift(1);
+    await checkout.p.attempt({ ...checkout.plan(round).options, onEvent });
+    await checkout.build(round);
   },
 };
 

@@ -21,6 +21,9 @@ const kill = fc.record({
   editsAfter: edits,
 });
 
+/** It would see a half-made file that the next build took for a source. */
+const LISTER = { shape: "file", steps: [{ type: "glob" }], salt: 0, modulus: 1009 };
+
 /** False if the build ended first. */
 async function buildAndKill(checkout, plan, { jobs, commands, afterMs, group, twin }) {
   const { p, world } = checkout;
@@ -48,14 +51,15 @@ test("kill -9 at any moment leaves no process, and the next build is right", nee
   await fc.assert(
     fc.asyncProperty(graphs, fc.tuple(kill, kill), (graph, rounds) =>
       withCheckouts(async (checkOut) => {
-        const checkout = checkOut(newWorld(graph));
+        const checkout = checkOut(newWorld([...graph.map((node) => ({ ...node, inPool: true })), LISTER]));
         for (const [at, round] of rounds.entries()) {
           for (const edit of round.edits) checkout.edit(edit);
           // So that there is work to be killed in.
           for (const index of [0, 2, 3]) checkout.edit({ type: "salt", index, salt: 5 + at });
           if (await buildAndKill(checkout, checkout.plan({}), round)) kills++;
           for (const edit of round.editsAfter) checkout.edit(edit);
-          const { warnings } = await checkout.build({ jobs: round.jobs });
+          const { warnings } = await checkout.build({ jobs: 1, targets: [[0, 0]] });
+          await checkout.build({ jobs: round.jobs });
           assert.doesNotMatch(warnings.join("\n"), /damaged/);
         }
       }),

@@ -20,10 +20,11 @@ const weighted = (table) =>
 
 /** Which file: see `resolve`. */
 const ref = fc.tuple(index, index);
+const sourceRef = fc.tuple(index, fc.constant(3));
 
 const step = weighted({
   need: [5, { refs: fc.array(ref, { minLength: 1, maxLength: 3 }) }],
-  choose: [3, { by: ref, even: ref, odd: ref }],
+  choose: [5, { by: fc.oneof(sourceRef, sourceRef, ref), even: ref, odd: ref }],
   orderOnly: [1, { ref }],
   glob: [2, {}],
   exists: [2, { index }],
@@ -33,7 +34,7 @@ const step = weighted({
   topEnv: [1, { variable }],
 });
 
-const steps = fc.array(step, { maxLength: 3, size: "max" });
+const steps = fc.array(step, { minLength: 1, maxLength: 3, size: "max" });
 /** The command alone decides which of two files it reads, like a compiler that meets an #if. */
 const include = fc.option(
   fc.record({ how: fc.constantFrom("depfile", "trace"), by: fc.constantFrom(...SOURCES), even: ref, odd: ref }),
@@ -50,13 +51,30 @@ const node = fc.record({
   modulus: fc.constantFrom(1009, 1009, 3, 2),
 });
 
-export const graphs = fc.array(node, { minLength: 2, maxLength: 8, size: "max" });
+/** Without fast-check's leaning to small values, which would spend the few default runs on graphs with next to no edges. */
+export const graphs = fc.noBias(fc.array(node, { minLength: 3, maxLength: 7, size: "max" }));
 
-export const edit = weighted({
+/** A last rule that needs one of the two before it and nothing else, so that a build of it alone must leave the other be. */
+export const chooser = sourceRef.map((by) => ({
+  shape: "file",
+  steps: [{ type: "choose", by, even: [0, 0], odd: [1, 0] }],
+  salt: 0,
+  modulus: 1009,
+}));
+
+const fileEdit = weighted({
   source: [6, { path: fc.constantFrom(...SOURCES), value: small, keepTime: fc.boolean() }],
+  // Changes what a rule chooses together with what it chose before.
+  switchBranch: [5, {}],
   optional: [3, { path: fc.constantFrom(...OPTIONAL), value: fc.option(small, { freq: 2, nil: undefined }) }],
   variable: [2, { variable, value: fc.constantFrom(undefined, "", "x") }],
-  output: [4, { index, part: index, how: fc.constantFrom("delete", "overwrite", "chmod", "touch", "add") }],
+  output: [
+    8,
+    { index, part: index, how: fc.constantFrom("delete", "overwrite", "overwrite", "chmod", "touch", "add") },
+  ],
+});
+
+const codeEdit = weighted({
   comment: [1, {}],
   newRule: [2, {}],
   salt: [2, { index, salt: small }],
@@ -70,10 +88,19 @@ export const edit = weighted({
 /** A build's options. Without `targets` it builds every rule. */
 export const request = {
   jobs: fc.constantFrom(1, 2, 8),
-  targets: fc.option(fc.array(ref, { minLength: 1, maxLength: 2 }), { freq: 2, nil: undefined }),
+  targets: fc.option(fc.array(fc.tuple(fc.constantFrom(0, 0, 0, 1, 2, 3), fc.nat(2)), { minLength: 1, maxLength: 2 }), {
+    freq: 3,
+    nil: undefined,
+  }),
 };
 
-export const edits = fc.array(edit, { maxLength: 3 });
+/** After an edit to the build file every rule is rehearsed, so most rounds leave it alone, for the records to decide. */
+export const edits = fc.noBias(
+  fc.oneof(
+    { weight: 2, arbitrary: fc.array(fileEdit, { maxLength: 3 }) },
+    { weight: 1, arbitrary: fc.array(fc.oneof(codeEdit, codeEdit, fileEdit), { minLength: 1, maxLength: 3 }) },
+  ),
+);
 
 export function newWorld(graph) {
   return {
@@ -133,7 +160,7 @@ export function spelledOut({ nodes }, node) {
   return { ...node, steps, include, outputs: outputsOf(node) };
 }
 
-/** Applies any edit but that of an output, which is no part of a world. */
+/** Applies any edit that `Checkout` does not see to itself. */
 export function applyEdit(world, edit) {
   const { nodes } = world;
   const at = edit.index % nodes.length;
