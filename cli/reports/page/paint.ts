@@ -88,7 +88,9 @@ export function paint(canvas: HTMLCanvasElement, scene: Scene): void {
     for (let next = firstEndingFrom(spans, from); next < spans.length && spans[next][0] <= to; next++) {
       const [start, ms, rule] = spans[next];
       const layer = rule === scene.chosen ? 3 : !scene.matches(rule) ? 0 : scene.critical.has(rule) ? 2 : 1;
-      const [left, right] = [Math.max(GUTTER, Math.floor(xOf(start))), Math.min(width, Math.floor(xOf(start + ms)))];
+      // Rounded down, a run of narrow spans would show gaps that were never there.
+      const roundEnd = xOf(start + ms) - xOf(start) < 3 ? Math.ceil : Math.floor;
+      const [left, right] = [Math.max(GUTTER, Math.floor(xOf(start))), Math.min(width, roundEnd(xOf(start + ms)))];
       if (Math.max(right, left + 1) <= drawnTo[layer]) continue;
       drawnTo[layer] = Math.max(right, left + 1);
       layers[layer].push([spans[next], left, right]);

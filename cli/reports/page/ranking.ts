@@ -34,10 +34,12 @@ export function showRanking<Item>(
 }
 
 function render({ name, ms, remark, failed, onChoose }: Row, fullMs: number): HTMLElement {
+  // Where a path does not fit, its folder gives way first.
+  const slash = Math.max(0, name.lastIndexOf("/"));
   const row = element(
     onChoose ? "button" : "div",
     failed ? "row failed" : "row",
-    element("span", "name", name),
+    element("span", "name", element("span", "folder", name.slice(0, slash)), element("span", "", name.slice(slash))),
     element("small", "", remark),
     element("span", "time", formatTime(ms)),
   );
