@@ -1,5 +1,7 @@
 // The keys' names. A no-op build needs almost none of them as strings, so they stay encoded until someone asks.
+
 import type { KeyId } from "./key.ts";
+import { NameIndex } from "./name-index.ts";
 
 export const PAGE_BITS = 10;
 /** Keys are stored, and their names decoded, a page at a time. */
@@ -13,7 +15,7 @@ export class Names {
   readonly #encoded: (Buffer | undefined)[];
   readonly #decoded: (string[] | undefined)[] = [];
   readonly #kindOf: (key: KeyId) => number;
-  #index: Map<string, KeyId>[] | undefined;
+  #index: NameIndex | undefined;
   #searches = 0;
 
   constructor(encoded: Buffer[], kindOf: (key: KeyId) => number) {
@@ -25,25 +27,26 @@ export class Names {
     return this.#page(key >> PAGE_BITS)[key & (PAGE_SIZE - 1)];
   }
 
-  /** The key's kind must be set already. */
   set(key: KeyId, name: string): void {
     this.#page(key >> PAGE_BITS)[key & (PAGE_SIZE - 1)] = name;
     this.#encoded[key >> PAGE_BITS] = undefined;
-    if (this.#index) this.#add(this.#index, key, name);
+    this.#index?.add(name, key);
   }
 
-  /** The key's kind must not be cleared yet. */
   delete(key: KeyId): void {
-    const name = this.get(key);
     this.set(key, "");
-    this.#index?.[this.#kindOf(key)].delete(name);
-    this.#index?.[this.#kindOf(key)].delete("");
+    // Built again when it is next needed, so that a long watch does not fill it with dead entries.
+    this.#index = undefined;
   }
 
   find(kind: number, name: string): KeyId {
     if (this.#index === undefined && ++this.#searches <= SEARCHES_BEFORE_INDEX) return this.#search(kind, name);
     this.#index ??= this.#buildIndex();
-    return this.#index[kind]?.get(name) ?? 0;
+    return this.#index.find(kind, name, this);
+  }
+
+  is(key: KeyId, kind: number, name: string): boolean {
+    return this.#kindOf(key) === kind && this.get(key) === name;
   }
 
   encode(page: number): Buffer {
@@ -74,18 +77,9 @@ export class Names {
     return 0;
   }
 
-  #buildIndex(): Map<string, KeyId>[] {
-    const index: Map<string, KeyId>[] = [];
-    for (let page = 0; page < this.#encoded.length; page++) {
-      const names = this.#page(page);
-      for (let at = 0; at < names.length; at++) this.#add(index, (page << PAGE_BITS) + at, names[at]);
-    }
+  #buildIndex(): NameIndex {
+    const index = new NameIndex(this.#encoded.length * PAGE_SIZE);
+    for (let page = 0; page < this.#encoded.length; page++) index.addEncoded(this.encode(page), page << PAGE_BITS);
     return index;
-  }
-
-  #add(index: Map<string, KeyId>[], key: KeyId, name: string): void {
-    const kind = this.#kindOf(key);
-    index[kind] ??= new Map();
-    index[kind].set(name, key);
   }
 }

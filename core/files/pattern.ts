@@ -49,9 +49,10 @@ export class Pattern {
     if (path.length < prefix.length + suffix.length || !path.startsWith(prefix) || !path.endsWith(suffix))
       return undefined;
     const middle = path.slice(prefix.length, path.length - suffix.length);
-    const stems: string[] = [];
+    const stems = new Array<string>(this.wildcards.length);
     if (!this.#matchFrom(middle, 0, 0, stems, this.wildcards.length > 2 ? new Set() : undefined)) return undefined;
-    return { stem: this.#shapes[stems.length - 1] === "folders" ? middle.replace(/\/$/, "") : middle, stems };
+    const endsInFolders = this.#shapes[stems.length - 1] === "folders" && middle.endsWith("/");
+    return { stem: endsInFolders ? middle.slice(0, -1) : middle, stems };
   }
 
   /** The path that this pattern matches with these stems. */
@@ -72,7 +73,7 @@ export class Pattern {
     if (failed?.has(start * MAX_WILDCARDS + index)) return false;
     for (let end = slash < 0 ? text.length : slash; end >= (isLast ? text.length : start); end--) {
       if (shape === "folders" && end > start && (text[end - 1] !== "/" || end === start + 1)) continue;
-      if (!text.startsWith(literal, end)) continue;
+      if (literal !== "" && !text.startsWith(literal, end)) continue;
       if (!isLast && !this.#matchFrom(text, end + literal.length, index + 1, stems, failed)) continue;
       stems[index] = text.slice(start, shape === "folders" && end > start ? end - 1 : end);
       return true;

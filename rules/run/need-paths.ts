@@ -21,14 +21,15 @@ export async function needPaths(caller: Caller, names: readonly string[], flags:
   // A source that was missing earlier in the build may have been left since by a rule that the caller has waited for.
   for (const key of keys) if (graph.value[key] === MISSING && graph.flags[key] === 0) context.engine.forget(key);
   await caller.depend(keys, flags);
-  const faults = keys.flatMap((key) => (graph.value[key] > DIRECTORY ? NONE : (faultOf(context, key, flags) ?? NONE)));
+  const faults = keys
+    .filter((key) => graph.value[key] <= DIRECTORY)
+    .flatMap((key) => faultOf(context, key, flags) ?? []);
   if (faults.length === 0) return;
   await caller.reject(faults[0], context.workspace.options.keepGoing ? faults.slice(1, MAX_LISTED) : []);
 }
 
 /** How many missing files of one `need` are reported under `-k`. */
 const MAX_LISTED = 100;
-const NONE: readonly Error[] = [];
 
 /** For a key that is up to date: why it cannot be needed, if it cannot. */
 export function faultOf(context: Context, key: KeyId, flags = 0): Error | undefined {

@@ -35,7 +35,6 @@ export class Builder {
   #script: Script | undefined;
   /** Whether it took in something that cannot be watched, and so is loaded for every build. */
   #isVolatile = false;
-  #packagesAreOld = false;
   /** The values that variables had before the build file set them. */
   #variables: [string, string | undefined][] = [];
   /** Watches that are being set up. */
@@ -57,13 +56,8 @@ export class Builder {
   }
 
   /** Has the next build load the build file, and check everything. */
-  reload(changed: Iterable<string> = []): void {
+  reload(): void {
     this.#script = undefined;
-    const inPackage = [...changed].find((path) => /(?:^|\/)node_modules\/.*\.(?:[cm]?js|node)$/.test(path));
-    if (inPackage === undefined || this.#packagesAreOld) return;
-    this.#packagesAreOld = true;
-    const message = `${inPackage} has changed, but Node cannot load a package twice. Start the watch again to use the new one.`;
-    this.#workspace.options.onEvent?.({ type: "warning", message });
   }
 
   /** Throws if the state folder cannot be opened. */
@@ -144,8 +138,6 @@ export class Builder {
     this.#restoreVariables();
     graph.state.fill(State.UNSEEN);
     set.hasShrunk = true;
-    // What is built with the old package must not pass for the work of the new one.
-    if (this.#packagesAreOld) session.script.takeIn("a package that has changed since it was loaded");
     const variables = { ...process.env };
     const began = workspace.clock.now();
     const loaded = await session.load();

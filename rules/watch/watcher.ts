@@ -190,7 +190,7 @@ export class Watcher {
     const { changes, scriptFiles, set } = this.#lookout;
     const start = performance.now();
     const scriptCauses = new Map([...(justBuilt ? edits : []), ...scriptFiles.look()]);
-    if (scriptCauses.size > 0) this.#builder.reload([...scriptCauses.keys()]);
+    if (scriptCauses.size > 0) this.#builder.reload();
     const causes = changes.look(session as Session, { targets, justBuilt, complete: this.#complete });
     this.#lookout.lookMs = performance.now() - start;
     // A glob may have come upon a new folder.

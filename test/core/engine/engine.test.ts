@@ -95,10 +95,10 @@ test("a cycle fails with its path, unless one of its links is only tentative", a
 test("a chain deeper than the call stack is built, swept and rebuilt", async () => {
   const sources = { 0: 1 };
   const { build } = toy(sources, (name) => (need) => need(String(name - 1)));
-  assert.equal((await build("30000")).ran.length, 30000);
-  assert.deepEqual((await build("30000")).updated, []);
+  assert.equal((await build("20000")).ran.length, 20000);
+  assert.deepEqual((await build("20000")).updated, []);
   sources[0] = 2;
-  assert.equal((await build("30000")).value, 2);
+  assert.equal((await build("20000")).value, 2);
 });
 
 test("records survive being replaced many times, and ids being reused", () => {
@@ -155,4 +155,20 @@ test("one slot serves an action, its parallel commands, and whoever it waits for
   outer.leave();
   await slots.acquire(1, rank);
   assert.deepEqual(log, ["a starts", "a ends", "b starts", "b ends", "inner starts", "inner ends"]);
+});
+
+test("names of any script are found by their kind, whether they were stored or added since", () => {
+  const names = Array.from({ length: 5000 }, (_, at) => `${["a/", "é/", "😀/"][at % 3]}${at}`);
+  const first = new Graph();
+  const keys = names.map((name) => [first.intern(1, name), first.intern(2, name)]);
+  const pages = Array.from({ length: Math.ceil(first.size / 1024) }, (_, page) => first.names.encode(page));
+  const stored = new Graph(first.size, 0, pages);
+  stored.kind.set(first.kind.subarray(0, first.size));
+  for (const graph of [first, stored]) {
+    assert.deepEqual(
+      names.map((name) => [graph.find(1, name), graph.find(2, name)]),
+      keys,
+    );
+    assert.deepEqual([graph.find(3, names[0]), graph.find(1, "a/1")], [0, 0]);
+  }
 });

@@ -129,17 +129,14 @@ test("each load finds the variables as the first did", async (t) => {
   assert.equal(p.read("out"), "-b");
 });
 
-test("an updated package is reported, and what the old one makes does not fool a later build", async (t) => {
+test("an updated package is used at once", async (t) => {
   const { p, watch } = await watched(t, {
     "Makefile.ts": rules`import { text } from "words"; want("out"); rule("out", ({ out }) => writeText(out, text));`,
     "node_modules/words/package.json": '{ "type": "module", "main": "index.js" }',
     "node_modules/words/index.js": 'export const text = "old";',
   });
   p.write("node_modules/words/index.js", 'export const text = "new";');
-  await watch.next();
-  assert.match(watch.of("warning")[0].message, /words\/index.js has changed.*Start the watch again/);
-  await watch.close();
-  assert.equal((await p.run([])).status, 0);
+  await watch.runs(["out"]);
   assert.equal(p.read("out"), "new");
 });
 
