@@ -2,7 +2,7 @@
 import { execFile, spawn } from "node:child_process";
 import { randomBytes } from "node:crypto";
 import { once } from "node:events";
-import { mkdirSync, mkdtempSync, rmSync, writeFileSync } from "node:fs";
+import { mkdirSync, mkdtempSync, readdirSync, readlinkSync, rmSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { promisify } from "node:util";
@@ -21,6 +21,22 @@ export async function eventually(condition) {
     if (result) return result;
     await new Promise((resume) => setTimeout(resume, 50));
   }
+}
+
+function ifRunning(work) {
+  try {
+    return work();
+  } catch {
+    return undefined;
+  }
+}
+
+function othersInNamespaceOf(holder) {
+  const namespaceOf = (pid) => ifRunning(() => readlinkSync(`/proc/${pid}/ns/net`));
+  const namespace = namespaceOf(holder);
+  if (namespace === undefined || namespace === namespaceOf(process.pid)) return [];
+  const pids = readdirSync("/proc").map(Number);
+  return pids.filter((pid) => pid > 0 && pid !== holder && namespaceOf(pid) === namespace);
 }
 
 function configuration(dir) {
@@ -78,6 +94,8 @@ export async function startSlurm() {
   const stop = async () => {
     for (const { child } of daemons) child.kill("SIGKILL");
     await Promise.all(daemons.map(({ ended }) => ended));
+    // The step of a lost node would go on calling the controller for many minutes.
+    for (const pid of othersInNamespaceOf(holder.pid)) ifRunning(() => process.kill(pid, "SIGKILL"));
     holder.stdin.end();
     rmSync(dir, { recursive: true, force: true });
   };

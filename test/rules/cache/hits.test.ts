@@ -56,6 +56,18 @@ test("another checkout is restored with no command, and is then as good as a bui
   });
 });
 
+test("a restored checkout gives the same compile_commands.json as a built one", async (t) => {
+  const { cache, checkout } = sharedProject(t, PROGRAM);
+  const databases = [];
+  for (const p of [checkout(), checkout()]) {
+    assert.equal((await p.run([`--cache=${cache}`, "--compdb"])).status, 0);
+    databases.push(JSON.parse(p.read("compile_commands.json").replaceAll(p.dir, "ROOT")));
+    assert.equal(p.has("build/util.d"), databases.length === 1, "only the first compiles");
+  }
+  assert.equal(databases[0].length, 2);
+  assert.deepEqual(databases[1], databases[0]);
+});
+
 test("several entries stand for one target, so going back to an earlier input runs nothing", async (t) => {
   const p = sharedProject(t, COPY).checkout();
   for (const outcome of ["ran", "restored"]) {
