@@ -9,7 +9,7 @@ const moment = fc.nat(14);
 const mishap = fc.oneof(
   fc.record({ type: fc.constant("fail"), failing: fc.array(fc.nat(7), { minLength: 1 }), keepGoing: fc.boolean() }),
   fc.record({ type: fc.constant("abort"), moment }),
-  fc.record({ type: fc.constant("save"), moment, undo: fc.boolean() }),
+  fc.record({ type: fc.constant("save"), moment, undo: fc.constantFrom(true, true, false) }),
   fc.record({ type: fc.constant("none") }),
 );
 const rounds = fc.noBias(
@@ -72,7 +72,7 @@ const MISHAPS = {
     takeStock(checkout, plan, result);
   },
 
-  /** The sources are saved as a command starts, and perhaps put back as one ends. */
+  /** The sources are saved as a command starts. With `undo` they are put back as it ends, and so on for each later one. */
   async save(checkout, round, { moment, undo }) {
     const everything = checkout.world.nodes.map(({ name }) => name);
     const shift = (by) => {
@@ -82,7 +82,7 @@ const MISHAPS = {
     let started = 0;
     let isShifted = false;
     const onEvent = ({ type }) => {
-      const changes = isShifted ? undo && type === "command-end" : type === "command-start" && started++ === moment % 3;
+      const changes = isShifted ? undo && type === "command-end" : type === "command-start" && started++ >= moment % 3;
       if (changes) shift(isShifted ? -1 : 1);
       if (changes) isShifted = !isShifted;
     };
