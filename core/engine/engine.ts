@@ -15,6 +15,8 @@ export interface EngineOptions {
   describe(key: KeyId): string;
   /** Called once for each fault that fails the build. */
   onFailure(failure: Failure): void;
+  /** How much of the heap is in use, from 0 to 1. Asked only deep in a chain. */
+  heapShare?: () => number;
 }
 
 export class Engine {
@@ -127,7 +129,7 @@ export class Engine {
     await undefined;
     const { graph } = this;
     try {
-      checkDepth(task);
+      checkDepth(task, this.#options.heapShare);
       const value = await this.#options.kinds[graph.kind[task.key]].update(task);
       if (task.error !== undefined || task.failedDependencies.size > 0) throw new Interrupted();
       graph.set("value", task.key, value);

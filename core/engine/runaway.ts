@@ -1,5 +1,4 @@
 // Stops a chain of dependencies that has no end, before it has taken all memory.
-import { loadModule } from "../package.ts";
 import type { Task } from "./task.ts";
 
 /** Every level holds a suspended action of about 15 KB. */
@@ -20,11 +19,10 @@ export class RunawayError extends Error {
   }
 }
 
-export function checkDepth({ depth }: Task): void {
+export function checkDepth({ depth }: Task, heapShare: (() => number) | undefined): void {
   if (depth > MAX_DEPTH) throw new RunawayError(`is more than the limit of ${MAX_DEPTH} deep`);
   if (depth < SUSPECT_DEPTH || depth % 50 !== 0) return;
-  const heap = loadModule<typeof import("node:v8")>("node:v8").getHeapStatistics();
-  if (heap.used_heap_size > heap.heap_size_limit * MAX_HEAP_SHARE) {
+  if (heapShare && heapShare() > MAX_HEAP_SHARE) {
     throw new RunawayError(`is ${depth} deep, and would soon pass Node's limit on memory (--max-old-space-size)`);
   }
 }

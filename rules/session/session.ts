@@ -9,6 +9,7 @@ import { Slots } from "../../core/engine/slots.ts";
 import { Interrupted, type Task } from "../../core/engine/task.ts";
 import { nowMs } from "../../core/engine/time.ts";
 import type { Root } from "../../core/files/paths.ts";
+import { heapShare } from "../../core/heap.ts";
 import { availableProcessors } from "../../core/processors.ts";
 import type { Store } from "../../core/store/store.ts";
 import type { Context } from "../context.ts";
@@ -93,6 +94,7 @@ export class Session implements Context {
     this.engine = new Engine(this.graph, {
       kinds: this.#kinds,
       describe: (key) => this.describe(key),
+      heapShare,
       onFailure: ({ chain, error }) => this.#report(describeFailure(this, chain, error)),
     });
     options.signal?.addEventListener("abort", this.#onAbort);
