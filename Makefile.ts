@@ -52,15 +52,15 @@ rule("dist/cli.cjs", { deps: "cli/package/program.ts" }, async ({ out, deps }) =
   await $`chmod +x ${out}`;
 });
 
-// The entry points are ES modules that name what the bundle exports.
+// The entry points are ES modules that name what the bundle exports. They require() it, which also works when they are require()d.
+const LOAD_BUNDLE = `const { createRequire } = process.getBuiltinModule("node:module");
+const { bundle } = createRequire(import.meta.url)("./loader.cjs");`;
+
 for (const [name, file] of Object.entries(ENTRY_POINTS)) {
   rule(`dist/${file}.js`, { deps: ["dist/loader.cjs", "dist/tcmake.cjs"] }, async ({ out }) => {
-    const library = `bundle.libraries[${JSON.stringify(name)}]()`;
-    const list = `Promise.resolve(require("./dist/loader.cjs").${library}).then((all) => console.log(Object.keys(all).sort().join(", ")))`;
-    const names = await $`node -e ${list}`.text();
-    // The main one is loaded already, and without a top-level await it can be require()d too.
-    const value = `${name === "tcmake" ? "" : "await "}loader.${library}`;
-    await writeText(out, `import loader from "./loader.cjs";\n\nexport const { ${names} } = ${value};\n`);
+    const library = `bundle.entryPoints[${JSON.stringify(name)}]()`;
+    const names = await $`node -p ${`Object.keys(require("./dist/loader.cjs").${library}).sort().join(", ")`}`.text();
+    await writeText(out, `${LOAD_BUNDLE}\nexport const { ${names} } = ${library};\n`);
   });
 }
 

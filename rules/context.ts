@@ -56,6 +56,8 @@ export interface Context {
   getEnv(name: string): string | undefined;
   /** What commands inherit. */
   environment(): Readonly<Record<string, string>>;
+  /** Someone may have written to `process.env`. */
+  forgetEnvironment(): void;
   describe(key: KeyId): string;
   emit(event: BuildEvent): void;
   /** Fails the build for a fault that no pending task can carry. */

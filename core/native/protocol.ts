@@ -74,8 +74,20 @@ export function encodeFrame(type: number, job: number, content: readonly Field[]
 export function launchFields({ interactive, trace, stdin, stdout, processes }: LaunchSpec): Field[] {
   let fields: Field[] = [+interactive, +trace, ...endpoint(stdin), ...endpoint(stdout), processes.length];
   for (const { file, cwd, stderr, uid = -1, gid = -1, argv, env } of processes) {
+    fields = fields.concat(file, cwd, endpoint(stderr), uid, gid, argv.length, argv, variablesOf(env));
+  }
+  return fields;
+}
+
+const encodedVariables = new WeakMap<object, Field[]>();
+
+/** Their number, then each. Most commands of a build share one frozen environment, which is encoded once. */
+function variablesOf(env: Readonly<Record<string, string>>): Field[] {
+  let fields = encodedVariables.get(env);
+  if (fields === undefined) {
     const variables = Object.keys(env).map((name) => `${name}=${env[name]}`);
-    fields = fields.concat(file, cwd, endpoint(stderr), uid, gid, argv.length, argv, variables.length, variables);
+    fields = variables.length === 0 ? [0] : [variables.length, variables.join("\0")];
+    if (Object.isFrozen(env)) encodedVariables.set(env, fields);
   }
   return fields;
 }

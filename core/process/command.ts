@@ -59,7 +59,7 @@ export class CommandValue<Result> implements Command<Result> {
   constructor(description: Description, origin: Origin) {
     this.#description = description;
     this.#origin = origin;
-    this.#reportUse = scopes.getStore()?.host?.created();
+    this.#reportUse = scopes.getStore()?.host?.created(origin);
   }
 
   /** What a use of `command` in the current scope would run. It counts as a use. */

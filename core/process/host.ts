@@ -1,7 +1,9 @@
 // The seam between a Command and whoever runs it. A plain program has a default host; a build gives each action its
 // own, which adds job slots, dependencies and events.
+
 import { AsyncLocalStorage } from "node:async_hooks";
 import type { FileAccess, StreamName } from "./launcher.ts";
+import type { Origin } from "./origin.ts";
 import type { Place } from "./places/place.ts";
 import type { Plan } from "./plan.ts";
 
@@ -11,7 +13,7 @@ export interface CommandHost {
   /** The environment that commands inherit. The caller does not change the result. */
   env(): Readonly<Record<string, string>>;
   /** Told of each new Command. The function it returns is called once that Command is run, extended or printed. */
-  created(): (() => void) | undefined;
+  created(origin: Origin): (() => void) | undefined;
   /** Starts the invocation when it sees fit, or answers without starting it. Gives the result, or throws the error. */
   perform(invocation: Invocation): Promise<object>;
 }

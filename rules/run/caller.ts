@@ -1,5 +1,6 @@
 // Whoever is calling tcmake's functions: an action that runs, one that is rehearsed, or the build file's top level.
 // It is found through the same storage as a Command's host, because it is that host.
+
 import { Edge, type Fingerprint, type KeyId } from "../../core/engine/key.ts";
 import type { Seat } from "../../core/engine/seat.ts";
 import type { Task } from "../../core/engine/task.ts";
@@ -10,6 +11,7 @@ import { type CommandHost, type Invocation, scopes } from "../../core/process/ho
 import type { Context } from "../context.ts";
 import { RuleError } from "../errors.ts";
 import type { Asker } from "../keys/listing-query.ts";
+import type { Site } from "../load/sites.ts";
 import type { Job } from "./job.ts";
 import type { Step } from "./note.ts";
 import type { Observer } from "./observer.ts";
@@ -71,7 +73,7 @@ export abstract class Caller implements CommandHost {
   abstract attend<T>(name: string, call: () => Promise<T>): Promise<T>;
   /** A fault that catching does not undo. Gives what to await. `others` are listed beside it. */
   abstract reject(error: Error, others?: readonly Error[]): Promise<never>;
-  abstract created(): (() => void) | undefined;
+  abstract created(site: Site): (() => void) | undefined;
   abstract perform(invocation: Invocation): Promise<object>;
   /** Ends it early. The reason goes to its commands. */
   abstract cancel(reason: unknown): void;

@@ -5,7 +5,7 @@ import type { Moment } from "../../core/files/clock.ts";
 import { isWithin } from "../../core/files/paths.ts";
 import { type Invocation, withHost } from "../../core/process/host.ts";
 import { RuleError, toError } from "../errors.ts";
-import { captureSite, type Site } from "../load/sites.ts";
+import type { Site } from "../load/sites.ts";
 import type { Json } from "../rule.ts";
 import { Caller, type Effect, never } from "./caller.ts";
 import { checkHeldResources } from "./held-resources.ts";
@@ -57,7 +57,7 @@ export class Run extends Caller {
   #fault: Error | undefined;
   #ended: "well" | "badly" | undefined;
   readonly #pending = new Set<{ name: string }>();
-  readonly #unusedCommands = new Set<Site>();
+  readonly #unusedCommands = new Set<{ site: Site }>();
   readonly #work = new Set<Promise<unknown>>();
   /** Nobody awaits a spawned command, but its program belongs in the record, and it must be known to be stopped. */
   readonly #spawning: Promise<void>[] = [];
@@ -185,7 +185,13 @@ export class Run extends Caller {
     work(this);
   }
 
+  override env(): Readonly<Record<string, string>> {
+    if (this.#reachedOut) this.context.forgetEnvironment();
+    return super.env();
+  }
+
   reachOut(): boolean {
+    this.context.forgetEnvironment();
     this.steps = undefined;
     this.hasActed = this.hasWorked = this.#reachedOut = true;
     if (!this.#ended) this.#prepare();
@@ -224,12 +230,12 @@ export class Run extends Caller {
     return Promise.reject(error);
   }
 
-  created(): (() => void) | undefined {
+  created(site: Site): (() => void) | undefined {
     // At the top level, a Command may be kept for the rules to use.
     if (this.job.isTopLevel) return undefined;
-    const site = captureSite();
-    this.#unusedCommands.add(site);
-    return () => this.#unusedCommands.delete(site);
+    const made = { site };
+    this.#unusedCommands.add(made);
+    return () => this.#unusedCommands.delete(made);
   }
 
   perform(invocation: Invocation): Promise<object> {
@@ -272,7 +278,7 @@ export class Run extends Caller {
     const [unused] = this.#unusedCommands;
     if (unused) {
       throw new RuleError(
-        `The command made at ${this.context.script.locate(unused)} was never run. Await it, or return it.`,
+        `The command made at ${this.context.script.locate(unused.site)} was never run. Await it, or return it.`,
       );
     }
   }

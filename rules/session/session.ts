@@ -68,6 +68,7 @@ export class Session implements Context {
   readonly #onAbort = (): void => this.stop(this.workspace.options.signal?.reason);
   #topLevel: Run | undefined;
   #stopReason: unknown;
+  #environment: Readonly<Record<string, string>> | undefined;
   #done = 0;
   #forecast: Promise<Forecast> | undefined;
   #saveTimer: NodeJS.Timeout | undefined;
@@ -225,7 +226,17 @@ export class Session implements Context {
 
   environment(): Readonly<Record<string, string>> {
     const { options, lineage } = this.workspace;
-    return { ...(process.env as Record<string, string>), ...options.env, [ANCESTORS_VARIABLE]: lineage };
+    // Copying process.env takes as long as all the rest of starting a command.
+    this.#environment ??= Object.freeze({
+      ...(process.env as Record<string, string>),
+      ...options.env,
+      [ANCESTORS_VARIABLE]: lineage,
+    });
+    return this.#environment;
+  }
+
+  forgetEnvironment(): void {
+    this.#environment = undefined;
   }
 
   describe(key: KeyId): string {

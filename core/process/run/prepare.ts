@@ -62,7 +62,7 @@ function withPwd(env: Environment, cwd: string): Environment {
   if (env.PWD === cwd) return env;
   let changed = lastWithPwd.get(env);
   if (changed?.PWD !== cwd) {
-    changed = { ...env, PWD: cwd };
+    changed = Object.freeze({ ...env, PWD: cwd });
     lastWithPwd.set(env, changed);
   }
   return changed;
