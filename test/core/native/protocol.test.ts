@@ -1,4 +1,4 @@
-// Each side of the protocol is fed damaged and random frames. FUZZ_RUNS and FUZZ_SEED ask for more, or others.
+// Each side of the protocol is fed damaged and random frames.
 import assert from "node:assert/strict";
 import { spawn } from "node:child_process";
 import { EventEmitter, once } from "node:events";
@@ -8,10 +8,10 @@ import { encodeFrame, FrameReader, launchFields, REPLY, REQUEST } from "../../..
 import { readTraceLogs } from "../../../core/native/trace-log.ts";
 import { Worker } from "../../../core/native/worker.ts";
 import { Pool } from "../../../core/process/launch/pool.ts";
+import { propertyRuns } from "../../support/property.ts";
 import { program, start } from "../process/launch/support.ts";
 import { currentWorker, onLinux, scratch } from "./support.ts";
 
-const runs = (usual) => ({ seed: Number(process.env.FUZZ_SEED ?? 1), numRuns: Number(process.env.FUZZ_RUNS ?? usual) });
 const small = (max) => fc.integer({ min: 0, max });
 const bytes = fc.uint8Array({ maxLength: 40 }).map((array) => Buffer.from(array));
 /** Without a slash, a field that is taken for a path stays in the test's folder. */
@@ -60,7 +60,7 @@ describe("the worker", onLinux, () => {
       assert.equal(types[0], REPLY.hello);
       statuses.add(status);
     });
-    await fc.assert(property, runs(150));
+    await fc.assert(property, propertyRuns(150));
     assert.equal(statuses.size, 2);
   });
 
@@ -103,7 +103,7 @@ describe("the client", () => {
       else assert.match(outcome.reason.message, /^tcmake's worker process|^the trace/);
       outcomes.add(outcome.status);
     });
-    await fc.assert(property, runs(1000));
+    await fc.assert(property, propertyRuns(1000));
     assert.equal(outcomes.size, 2);
   });
 
@@ -117,7 +117,7 @@ describe("the client", () => {
         payloads,
       );
     });
-    fc.assert(property, runs(200));
+    fc.assert(property, propertyRuns(200));
   });
 
   test("takes a trace's log only if it is whole", () => {
@@ -139,6 +139,6 @@ describe("the client", () => {
         assert.equal(read().length, new Set(records).size);
       else if (cut === 0 || !records.includes(".+\0\0")) assert.throws(read, /may be incomplete|not valid UTF-8/);
     });
-    fc.assert(property, runs(1000));
+    fc.assert(property, propertyRuns(1000));
   });
 });

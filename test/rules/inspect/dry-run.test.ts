@@ -3,6 +3,7 @@ import { test } from "node:test";
 import fc from "fast-check";
 import * as tcmake from "../../../dist/index.js";
 import { fixture, project, rules } from "../../support/project.ts";
+import { propertyRuns } from "../../support/property.ts";
 
 async function foresee(p, options) {
   const result = await p.attempt({ ...options, dryRun: true });
@@ -144,6 +145,6 @@ test("whatever a build runs was foreseen, and whatever was certain runs", async 
   };
   await fc.assert(
     fc.asyncProperty(fc.array(node, { minLength: 2, maxLength: 7 }), fc.array(change, { maxLength: 6 }), check),
-    { numRuns: 30 },
+    propertyRuns(30),
   );
 });
