@@ -54,7 +54,7 @@ export async function ask(caller: Caller, question: Question): Promise<string[]>
   }
   // Its own files are no inputs, and may be gone by the next build.
   return caller.effect({ call: ["list", question] }, async (run) => {
-    await run.await([key], "firm");
+    await run.update([key], "firm");
     return queryAnswer(context, key);
   });
 }

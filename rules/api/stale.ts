@@ -2,6 +2,7 @@
 import { Edge, type KeyId } from "../../core/engine/key.ts";
 import { flattenPaths } from "../../core/files/paths.ts";
 import { KeyKind } from "../keys/catalogue.ts";
+import { keysOf } from "../keys/edges.ts";
 import { outputCount } from "../keys/makers.ts";
 import { requireCaller } from "../run/caller.ts";
 import type { RunNote } from "../run/note.ts";
@@ -81,12 +82,7 @@ function runsOnlyForWatchedFiles({ context: { graph, store, engine }, job, task 
   const { edges, values } = graph.edgesOf(task.key);
   const isWatched = (at: number): boolean =>
     watched.some(([start, end]) => at - outputs >= start && at - outputs < end);
-  const watchedKeys = new Set(
-    Array.from(
-      edges.filter((_, at) => isWatched(at)),
-      (edge) => edge & Edge.KEY,
-    ),
-  );
+  const watchedKeys = new Set(keysOf(edges.filter((_, at) => isWatched(at))));
   return edges.every((edge, at) => {
     const key = edge & Edge.KEY;
     if (at < outputs || edge & Edge.ORDER_ONLY || watchedKeys.has(key)) return true;

@@ -5,8 +5,8 @@ import { mkdirSync } from "node:fs";
 import { Edge, type KeyId, State } from "../../core/engine/key.ts";
 import { ancestorsOf, isOutside, isWithin } from "../../core/files/paths.ts";
 import type { Context } from "../context.ts";
-import { DIRECTORY, Flag, KeyKind, MISSING } from "../keys/catalogue.ts";
-import { setFlag } from "../keys/makers.ts";
+import { DIRECTORY, KeyKind, MISSING } from "../keys/catalogue.ts";
+import { markScaffold } from "../keys/makers.ts";
 import type { RunNote } from "../run/note.ts";
 import { rehearse } from "../run/rehearsal.ts";
 import type { Run } from "../run/run.ts";
@@ -93,8 +93,7 @@ function makeFolder({ graph, engine, disk, root }: Context, key: KeyId): void {
   const first = mkdirSync(disk.pathOf(key), { recursive: true });
   const path = graph.name(key);
   for (const folder of [...ancestorsOf(path), path]) {
-    if (first !== undefined && isWithin(root.absolute(folder), first))
-      setFlag(graph, graph.intern(KeyKind.FOLDER, folder), Flag.SCAFFOLD, true);
+    if (first !== undefined && isWithin(root.absolute(folder), first)) markScaffold(graph, folder);
   }
   disk.stamps.discard();
   engine.forget(key);

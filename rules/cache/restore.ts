@@ -5,9 +5,9 @@ import { dirname, join } from "node:path";
 import type { Entry, Item } from "../../core/cache/entry.ts";
 import type { Edges } from "../../core/engine/key.ts";
 import { concatEdges } from "../../core/engine/trail.ts";
-import { Flag } from "../keys/catalogue.ts";
-import { type JobOutputs, notePath } from "../run/job.ts";
+import type { JobOutputs } from "../run/job.ts";
 import type { RunNote } from "../run/note.ts";
+import { noteLongestPath, setRecord } from "../run/record.ts";
 import type { Run } from "../run/run.ts";
 import type { Sharing } from "./open.ts";
 import { hasRoom } from "./placement.ts";
@@ -23,12 +23,6 @@ export async function restore(
   const { context, task, job, signal } = run;
   const { graph, root, disk } = context;
   const outputs = job.outputs as JobOutputs;
-  const record = (edges: Edges, code: number): void => {
-    graph.setEdges(task.key, edges);
-    graph.set("flags", task.key, Flag.RULED);
-    graph.set("code", task.key, code);
-    context.saveSoon();
-  };
   if (!hasRoom(context, task.key, entry)) return false;
   fs.mkdirSync(sharing.scratch, { recursive: true });
   const prefix = join(sharing.scratch, String(context.tick()));
@@ -46,16 +40,16 @@ export async function restore(
     }
     place(entry.items, (path) => root.absolute(path), staged);
     disk.stamps.discard();
-    record(concatEdges(await outputs.collect(run), inputs), context.code);
+    setRecord(context, task.key, concatEdges(await outputs.collect(run), inputs), true);
   } catch (error) {
     // With keepOutputs nothing else would, and there were none before.
     for (const out of job.match?.rule.options.keepOutputs ? job.match.outs : [])
       fs.rmSync(root.absolute(out), { recursive: true, force: true });
-    record(outputs.discard(run), 0);
+    setRecord(context, task.key, outputs.discard(run), false);
     throw error;
   }
   context.store.setNote(task.key, note);
-  notePath(context, task.key, note.busyMs);
+  noteLongestPath(context, task.key, note.busyMs);
   context.finished.set(task.key, context.tick());
   return true;
 }

@@ -1,9 +1,10 @@
 // Keeps the values of environment variables out of entries. Where one turns up in a command line, in what a command printed
 // or in a result, the entry holds a mark with the variable's name and a hash. Only a build that has the same value can put it back.
-import { Edge, type Edges } from "../../core/engine/key.ts";
+import type { Edges } from "../../core/engine/key.ts";
 import { digestOf } from "../../core/files/hash.ts";
 import type { Context } from "../context.ts";
 import { KeyKind } from "../keys/catalogue.ts";
+import { keysOf } from "../keys/edges.ts";
 
 /** Shorter values turn up by chance. The bar is lower for a variable that the build file is known to have read. */
 const SHORTEST_READ = 3;
@@ -20,7 +21,7 @@ const known = new WeakMap<Context, Map<string, Secrets>>();
 
 export function secretsOf(context: Context, trail: Edges): Secrets {
   const { graph } = context;
-  const keys = Array.from(trail.edges, (edge) => edge & Edge.KEY);
+  const keys = keysOf(trail.edges);
   // An oracle or a memo may pass on what it read.
   const askers = keys.filter((key) => graph.kind[key] === KeyKind.ORACLE || graph.kind[key] === KeyKind.MEMO);
   const settings = [...keys, ...[graph.find(KeyKind.TOP, "top"), ...askers].flatMap((key) => graph.dependenciesOf(key))]

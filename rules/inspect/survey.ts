@@ -6,11 +6,11 @@ import { NO_STAMP } from "../../core/files/stamp.ts";
 import type { Context } from "../context.ts";
 import { toError } from "../errors.ts";
 import { DIRECTORY, Flag, KeyKind } from "../keys/catalogue.ts";
+import { keysOf } from "../keys/edges.ts";
 import { outputCount } from "../keys/makers.ts";
-import { treeValue } from "../keys/output.ts";
+import { compoundValue, treeValue } from "../keys/output.ts";
 import { termsOf } from "../run/job.ts";
 import type { Reason, RunNote } from "../run/note.ts";
-import { compoundValue } from "../run/outputs.ts";
 import { changeOf, FORCED, outputChange, PHONY, TERMS_CHANGED, UNBUILT, UNFINISHED } from "../run/reasons.ts";
 import { declaredKeys, type Role, roleOf } from "./roles.ts";
 
@@ -131,7 +131,7 @@ export class Survey {
   async #compare(key: KeyId, outlook: Outlook, holds: boolean): Promise<void> {
     const { graph } = this.#context;
     const record = graph.edgesOf(key);
-    const keys = Array.from(record.edges, (edge) => edge & Edge.KEY);
+    const keys = keysOf(record.edges);
     await this.#visitAll(keys);
     let isSure = holds;
     let differs = false;

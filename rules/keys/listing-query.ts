@@ -4,6 +4,7 @@ import { Edge, type KeyId } from "../../core/engine/key.ts";
 import { fingerprintOf } from "../../core/files/hash.ts";
 import type { Context } from "../context.ts";
 import { type DescribedKind, KeyKind } from "./catalogue.ts";
+import { keysOf } from "./edges.ts";
 import { type Aspect, encodeEntry, inspect } from "./inspection.ts";
 import { outputCount } from "./makers.ts";
 import { type GlobOptions, View } from "./view.ts";
@@ -119,7 +120,7 @@ function neededBy(context: Context, [kind, name, count, hasWorked]: Asker): Set<
   const skip = outputCount(graph, asker);
   const edges =
     context.callers.get(asker)?.trail.edges.slice(0, count) ?? graph.edgesOf(asker).edges.subarray(skip, skip + count);
-  const needed = new Set(Array.from(edges, (edge) => edge & Edge.KEY));
+  const needed = new Set(keysOf(edges));
   for (const key of needed) {
     if (key !== asker && graph.flags[key] !== 0)
       for (const next of graph.dependenciesOf(key, Edge.OUTPUT)) needed.add(next);

@@ -25,6 +25,11 @@ export function setFlag(graph: Graph, key: KeyId, flag: number, on: boolean): vo
   graph.set("flags", key, on ? graph.flags[key] | flag : graph.flags[key] & ~flag);
 }
 
+/** For a folder that tcmake has just created to hold outputs. */
+export function markScaffold(graph: Graph, folder: string): void {
+  setFlag(graph, graph.intern(KeyKind.FOLDER, folder), Flag.SCAFFOLD, true);
+}
+
 export function isScaffold(graph: Graph, folder: string): boolean {
   return (graph.flags[graph.find(KeyKind.FOLDER, folder)] & Flag.SCAFFOLD) !== 0;
 }

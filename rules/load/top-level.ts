@@ -30,8 +30,8 @@ class TopLevel extends Run {
     this.#takeIn(keys, this.trail.values.slice(start, start + keys.length));
   }
 
-  override async await(keys: readonly KeyId[], demand: Demand): Promise<void> {
-    if (!this.context.workspace.options.readOnly) return super.await(keys, demand);
+  override async update(keys: readonly KeyId[], demand: Demand): Promise<void> {
+    if (!this.context.workspace.options.readOnly) return super.update(keys, demand);
     await (await import("../inspect/dry-run.ts")).lookInsteadOfBuilding(this.context, keys);
   }
 

@@ -8,9 +8,10 @@ import type { Context } from "../context.ts";
 import { checkedJson } from "../json.ts";
 import { KeyKind } from "../keys/catalogue.ts";
 import type { Answerer } from "../rule.ts";
-import { type Job, runJob } from "./job.ts";
+import type { Job } from "./job.ts";
 import type { Reason, RunNote } from "./note.ts";
 import { EDITED } from "./reasons.ts";
+import { runJob } from "./run-job.ts";
 import { judge } from "./verdict.ts";
 
 export async function updateAnswer(

@@ -3,10 +3,11 @@ import type { Fingerprint } from "../../core/engine/key.ts";
 import type { Task } from "../../core/engine/task.ts";
 import type { Context } from "../context.ts";
 import { outputCount } from "../keys/makers.ts";
+import { compoundValue } from "../keys/output.ts";
 import type { RuleMatch } from "../rule.ts";
-import { runJob } from "./job.ts";
-import { compoundValue, Outputs } from "./outputs.ts";
+import { Outputs } from "./outputs.ts";
 import { ruleJob } from "./rule-job.ts";
+import { runJob } from "./run-job.ts";
 import { judge } from "./verdict.ts";
 
 export async function updateTarget(context: Context, task: Task, match: RuleMatch): Promise<Fingerprint> {

@@ -1,7 +1,8 @@
 // Inputs that are known only after the command has read them, from its depfile or its trace.
 // A generated one may have been out of date at the time: then it is built, and the rule starts over.
-import { Edge, type KeyId, State, UNKNOWN } from "../../core/engine/key.ts";
+import { Edge, type Fingerprint, type KeyId, State, UNKNOWN } from "../../core/engine/key.ts";
 import { Interrupted } from "../../core/engine/task.ts";
+import type { Stamp } from "../../core/files/stamp.ts";
 import { Flag, KeyKind, MISSING } from "../keys/catalogue.ts";
 import { isUnmakeable } from "../keys/unmakeable.ts";
 import type { Step } from "./note.ts";
@@ -12,53 +13,88 @@ export type Sightings = ReadonlyMap<string, boolean>;
 
 /** `since` is when the command started; undefined if it has not yet, as for the programs that it names. */
 export async function learn(run: Run, step: Step, sightings: Sightings, since: Start | undefined): Promise<void> {
-  const { graph, engine, disk, finished } = run.context;
+  const { graph, engine } = run.context;
   const files = [...sightings.keys()].filter((path) => !run.owns(path)).map((path) => graph.intern(KeyKind.FILE, path));
-  const seen = new Map<KeyId, number>();
-  for (const key of files) {
-    const isGenerated = graph.flags[key] !== 0;
-    const status = since && disk.statusOf(key);
-    // What the command saw, where that is certain, so that rebuilding the same bytes does not make it start over.
-    if (isGenerated && status?.stamp === graph.stamp[key] && since && disk.clock.unchangedSince(status, since.moment)) {
-      seen.set(key, graph.value[key]);
-    }
-    // Its value may date from before a change that preceded the command.
-    if (!isGenerated) engine.forget(key);
-  }
-  await run.await(files, "tentative");
+  const seen = valuesSeen(run, files, since);
+  // A source's value may date from before a change that preceded the command.
+  for (const key of files) if (graph.flags[key] === 0) engine.forget(key);
+  await run.update(files, "tentative");
 
-  const keys: KeyId[] = [];
-  for (const key of files) {
-    const attempt = engine.failedTask(key);
-    if (attempt && isUnmakeable(run.context, attempt)) keys.push(graph.intern(KeyKind.UNMAKEABLE, graph.name(key)));
-    else if (attempt) {
-      engine.insist(run.task, attempt);
-      throw new Interrupted(`${graph.name(key)} could not be built.`);
-    }
-    // One that is still pending waits for this rule, and a trace never closes a cycle.
-    else if (graph.state[key] !== State.PENDING) keys.push(key);
-  }
+  const keys = keysToRecord(run, files);
   const start = await run.imply(step, keys);
   if (since === undefined) return;
 
-  const known = new Map(run.trail.edges.slice(0, start).map((edge, at) => [edge & Edge.KEY, run.stamps[at]]));
+  const earlierStamps = new Map(run.trail.edges.slice(0, start).map((edge, at) => [edge & Edge.KEY, run.stamps[at]]));
   for (const [at, key] of keys.entries()) {
     const path = graph.name(key);
-    const maker = graph.flags[key] & Flag.FOLLOWER ? graph.dependenciesOf(key)[0] : key;
-    const found = sightings.get(path);
-    if ((finished.get(maker) ?? 0) > since.tick) {
-      const sawThis = found ? seen.get(key) === graph.value[key] : graph.value[key] === MISSING;
-      if (!sawThis) run.again ??= `${path} was not up to date when a command ${found ? "read" : "looked for"} it`;
-      continue;
+    const found = sightings.get(path) === true;
+    if ((finishedAt(run, key) ?? 0) <= since.tick) {
+      const value = correctedValue(run, key, found, since, earlierStamps.get(key));
+      if (value !== undefined) run.trail.values[start + at] = value;
+    } else if (graph.value[key] !== (found ? seen.get(key) : MISSING)) {
+      run.restartReason ??= `${path} was not up to date when a command ${found ? "read" : "looked for"} it`;
     }
-    const status = disk.statusOf(key);
-    if (found && status?.target?.isFile() === false) continue;
-    if (!found && status?.target !== undefined) run.trail.values[start + at] = MISSING;
-    else if (status === undefined) run.trail.values[start + at] = found ? UNKNOWN : MISSING;
-    else if (known.get(key) === status.stamp) continue;
-    else if (!disk.clock.unchangedSince(status, since.moment) && !finished.has(maker))
-      run.trail.values[start + at] = UNKNOWN;
-    else if (!disk.clock.unchangedSince(status, run.commandStarts[0]?.moment ?? since.moment)) run.scratch.add(key);
   }
-  if (run.again !== undefined) throw new Interrupted(`The rule starts over, since ${run.again}.`);
+  if (run.restartReason !== undefined) throw new Interrupted(`The rule starts over, since ${run.restartReason}.`);
+}
+
+/** What the command saw of generated files, where that is certain. Rebuilding the same bytes then costs no new start. */
+function valuesSeen(
+  { context: { graph, disk } }: Run,
+  files: readonly KeyId[],
+  since: Start | undefined,
+): Map<KeyId, Fingerprint> {
+  const seen = new Map<KeyId, Fingerprint>();
+  if (since === undefined) return seen;
+  for (const key of files) {
+    const status = graph.flags[key] === 0 ? undefined : disk.statusOf(key);
+    const isCertain = status?.stamp === graph.stamp[key] && disk.clock.unchangedSince(status, since.moment);
+    if (isCertain) seen.set(key, graph.value[key]);
+  }
+  return seen;
+}
+
+/** Throws if a file's rule applies to it and has failed. */
+function keysToRecord({ context, task }: Run, files: readonly KeyId[]): KeyId[] {
+  const { graph, engine } = context;
+  const keys: KeyId[] = [];
+  for (const key of files) {
+    const failed = engine.failedTask(key);
+    if (failed === undefined) {
+      // One that is still pending waits for this rule, and a trace never closes a cycle.
+      if (graph.state[key] !== State.PENDING) keys.push(key);
+    } else if (isUnmakeable(context, failed)) {
+      keys.push(graph.intern(KeyKind.UNMAKEABLE, graph.name(key)));
+    } else {
+      engine.insist(task, failed);
+      throw new Interrupted(`${graph.name(key)} could not be built.`);
+    }
+  }
+  return keys;
+}
+
+/** The tick at which the rule that makes it finished, if that has run in this build. */
+function finishedAt({ context: { graph, finished } }: Run, key: KeyId): number | undefined {
+  return finished.get(graph.flags[key] & Flag.FOLLOWER ? graph.dependenciesOf(key)[0] : key);
+}
+
+/**
+ * What to record for a file that no rule has made since the command started, if it may not be as the command saw it.
+ * `earlierStamp` is the one that it had if the run has depended on it before.
+ */
+function correctedValue(
+  run: Run,
+  key: KeyId,
+  found: boolean,
+  since: Start,
+  earlierStamp: Stamp | undefined,
+): Fingerprint | undefined {
+  const { disk } = run.context;
+  const status = disk.statusOf(key);
+  if (status === undefined) return found ? UNKNOWN : MISSING;
+  if (!found && status.target !== undefined) return MISSING;
+  if (status.target?.isFile() === false || status.stamp === earlierStamp) return undefined;
+  if (!disk.clock.unchangedSince(status, since.moment) && finishedAt(run, key) === undefined) return UNKNOWN;
+  if (!disk.clock.unchangedSince(status, run.commandStarts[0]?.moment ?? since.moment)) run.scratch.add(key);
+  return undefined;
 }

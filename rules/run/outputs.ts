@@ -1,29 +1,36 @@
 // A rule's outputs through one run: cleared before it, recorded after its success, removed after its failure.
 import { lstatSync, rmdirSync, rmSync } from "node:fs";
-import { Edge, type Edges, type Fingerprint, type KeyId, UNKNOWN } from "../../core/engine/key.ts";
+import { Edge, type Edges, type KeyId, UNKNOWN } from "../../core/engine/key.ts";
 import { NO_EDGES, Trail } from "../../core/engine/trail.ts";
 import type { Moment } from "../../core/files/clock.ts";
-import { fingerprintOf } from "../../core/files/hash.ts";
 import { ancestorsOf, isWithin, parentOf } from "../../core/files/paths.ts";
 import { NO_STAMP, statusOf } from "../../core/files/stamp.ts";
 import { entriesUnder } from "../../core/files/tree.ts";
 import { makeFolders } from "../../core/files/write.ts";
 import type { Context } from "../context.ts";
 import { RuleError } from "../errors.ts";
-import { DIRECTORY, Flag, KeyKind, MISSING } from "../keys/catalogue.ts";
-import { outputCount, recordedOutputs, setFlag, setMaker } from "../keys/makers.ts";
-import { treeValue } from "../keys/output.ts";
+import { KeyKind } from "../keys/catalogue.ts";
+import { keysOf } from "../keys/edges.ts";
+import { markScaffold, outputCount, recordedOutputs, setMaker } from "../keys/makers.ts";
 import type { RuleMatch } from "../rule.ts";
 import { Clearing } from "./clearing.ts";
 import type { JobOutputs } from "./job.ts";
 import type { Run } from "./run.ts";
+
+interface Attempt {
+  clearing: Clearing;
+  began: Moment;
+  madeFolders: string[];
+  /** Each output, with the maker that it had before. */
+  makers: [output: KeyId, maker: KeyId][];
+}
 
 export class Outputs implements JobOutputs {
   readonly #context: Context;
   readonly #key: KeyId;
   readonly #match: RuleMatch;
   /** Set while an attempt has the outputs to itself. */
-  #attempt: { clearing: Clearing; began: Moment; madeFolders: string[]; makers: [KeyId, KeyId][] } | undefined;
+  #attempt: Attempt | undefined;
 
   constructor(context: Context, key: KeyId, match: RuleMatch) {
     this.#context = context;
@@ -36,11 +43,11 @@ export class Outputs implements JobOutputs {
     const { outs, rule } = this.#match;
     const clearing = new Clearing(this.#context, recordedOutputs(graph, this.#key));
     const keys = outs.map((out, at) => (at === 0 ? this.#key : graph.intern(KeyKind.OUTPUT, out)));
-    const attempt = {
+    const attempt: Attempt = {
       clearing,
       began: disk.clock.now(),
-      madeFolders: [] as string[],
-      makers: keys.map((key): [KeyId, KeyId] => [key, graph.maker[key]]),
+      madeFolders: [],
+      makers: keys.map((key) => [key, graph.maker[key]]),
     };
     this.#attempt = attempt;
     workspace.noteStarted(outs);
@@ -50,7 +57,7 @@ export class Outputs implements JobOutputs {
       const first = makeFolders(root.absolute(parentOf(out)));
       if (first === undefined) continue;
       const made = ancestorsOf(out).filter((folder) => isWithin(root.absolute(folder), first));
-      for (const folder of made) setFlag(graph, graph.intern(KeyKind.FOLDER, folder), Flag.SCAFFOLD, true);
+      for (const folder of made) markScaffold(graph, folder);
       attempt.madeFolders.push(...made);
     }
   }
@@ -64,41 +71,29 @@ export class Outputs implements JobOutputs {
   }
 
   async collect(run: Run): Promise<Edges> {
-    const { graph, disk, engine } = this.#context;
+    const { graph, disk } = this.#context;
     const { outs, rule } = this.#match;
-    const former = recordedOutputs(graph, this.#key);
+    const former = recordedOutputs(graph, this.#key).map(([key]) => key);
     const stats = outs.map((out, at) => this.#checkMade(out, rule.outputs[at].isDirectory));
     for (const path of run.produced) this.#checkMade(path, undefined);
     // With keepOutputs, what an earlier run produced is still there, and still this rule's.
-    const kept =
-      rule.options.keepOutputs && outputCount(graph, this.#key) > 0 ? former.map(([key]) => graph.name(key)) : [];
+    const kept = rule.options.keepOutputs && outputCount(graph, this.#key) > 0 ? former : [];
+    const tops = [...outs, ...run.produced, ...kept.map((key) => graph.name(key))];
     let edges: Edges = NO_EDGES;
-    if (outs.length === 1 && stats[0].isFile() && run.produced.size + kept.length === 0) {
+    if (tops.length === 1 && stats[0].isFile()) {
       graph.set("stamp", this.#key, NO_STAMP);
       await disk.refresh(this.#key);
-    } else {
-      const trail = new Trail();
-      const paths = new Set(
-        [...outs, ...run.produced, ...kept].flatMap((path) => entriesUnder(this.#context.root, path)),
-      );
-      const keys = Array.from(paths, (path) => graph.intern(KeyKind.OUTPUT, path));
-      trail.add(keys, Edge.OUTPUT);
-      for (const [at, value] of (await Promise.all(keys.map((key) => disk.refresh(key)))).entries())
-        trail.values[at] = value;
-      for (const key of keys) setMaker(graph, key, this.#key);
-      for (const path of paths) if (path !== outs[0]) engine.forget(graph.find(KeyKind.FILE, path));
-      edges = trail;
-    }
-    const current = new Set(Array.from(edges.edges, (edge) => edge & Edge.KEY));
-    for (const path of run.byProducts) if (!run.owns(path)) setMaker(graph, await this.#measured(path), this.#key);
-    for (const [key] of former) if (key !== this.#key && !current.has(key)) this.#disown(key);
+    } else edges = await this.#collectEntries(tops);
+    for (const path of run.byProducts) if (!run.owns(path)) await this.#collectByProduct(path);
+    const current = new Set(keysOf(edges.edges));
+    for (const key of former) if (!current.has(key)) this.#disown(key);
     this.#attempt?.clearing.settle();
     this.#attempt = undefined;
     return edges;
   }
 
   discard(run: Run): Edges {
-    const { graph, root, disk } = this.#context;
+    const { graph, disk } = this.#context;
     const { edges, values } = graph.edgesOf(this.#key);
     const count = outputCount(graph, this.#key);
     const former: Edges = { edges: edges.subarray(0, count), values: values.subarray(0, count) };
@@ -108,18 +103,9 @@ export class Outputs implements JobOutputs {
     this.#attempt = undefined;
     if (attempt === undefined || this.#match.rule.options.keepOutputs) return former;
 
-    const isNew = (path: string): boolean => {
-      const status = statusOf(root.absolute(path));
-      return status !== undefined && !disk.clock.unchangedSince({ ...status, target: undefined }, attempt.began);
-    };
     // Only once the way was clear is whatever stands there now the action's own.
-    const made = attempt.clearing.isComplete ? [...this.#match.outs, ...[...run.produced].filter(isNew)] : [];
-    for (const path of made) {
-      // What an action calls its product may be a folder that holds other things too.
-      const paths = run.produced.has(path) ? entriesUnder(root, path).reverse().filter(isNew) : [path];
-      for (const entry of paths) remove(root.absolute(entry), !run.produced.has(path));
-    }
-    for (const [key] of recordedOutputs(graph, this.#key)) if (key !== this.#key) this.#disown(key);
+    if (attempt.clearing.isComplete) this.#removeMade(run, attempt);
+    for (const [key] of recordedOutputs(graph, this.#key)) this.#disown(key);
     // What is put back is what it was before: the user's, or an output that they edited.
     const restored = attempt.clearing.restore();
     for (const [key, maker] of attempt.makers) {
@@ -131,11 +117,46 @@ export class Outputs implements JobOutputs {
     return NO_EDGES;
   }
 
+  /** An edge for everything at and beneath these paths. */
+  async #collectEntries(tops: readonly string[]): Promise<Edges> {
+    const { graph, root, disk, engine } = this.#context;
+    const paths = new Set(tops.flatMap((path) => entriesUnder(root, path)));
+    const keys = Array.from(paths, (path) => graph.intern(KeyKind.OUTPUT, path));
+    const values = await Promise.all(keys.map((key) => disk.refresh(key)));
+    const trail = new Trail();
+    trail.add(keys, Edge.OUTPUT);
+    for (const [at, key] of keys.entries()) {
+      trail.values[at] = values[at];
+      setMaker(graph, key, this.#key);
+    }
+    for (const path of paths) if (path !== this.#match.out) engine.forget(graph.find(KeyKind.FILE, path));
+    return trail;
+  }
+
   /** A by-product is hidden from globs and can be cleaned up, but its loss does not rerun the rule. */
-  async #measured(path: string): Promise<KeyId> {
-    const key = this.#context.graph.intern(KeyKind.OUTPUT, path);
-    await this.#context.disk.refresh(key);
-    return key;
+  async #collectByProduct(path: string): Promise<void> {
+    const { graph, disk } = this.#context;
+    const key = graph.intern(KeyKind.OUTPUT, path);
+    await disk.refresh(key);
+    setMaker(graph, key, this.#key);
+  }
+
+  #removeMade({ produced }: Run, attempt: Attempt): void {
+    const { root } = this.#context;
+    const isNew = (path: string): boolean => this.#isNew(path, attempt);
+    const products = [...produced].filter(isNew);
+    for (const out of this.#match.outs) remove(root.absolute(out), true);
+    for (const product of products) {
+      // What an action calls its product may be a folder that holds other things too.
+      for (const path of entriesUnder(root, product).reverse().filter(isNew)) remove(root.absolute(path), false);
+    }
+  }
+
+  /** Whether it has been made or changed since the attempt began. */
+  #isNew(path: string, { began }: Attempt): boolean {
+    const { root, disk } = this.#context;
+    const status = statusOf(root.absolute(path));
+    return status !== undefined && !disk.clock.unchangedSince({ ...status, target: undefined }, began);
   }
 
   #tryPrepare(): void {
@@ -146,8 +167,9 @@ export class Outputs implements JobOutputs {
     }
   }
 
-  #disown(key: KeyId): void {
-    if (this.#context.graph.maker[key] === this.#key) setMaker(this.#context.graph, key, 0);
+  #disown(output: KeyId): void {
+    const { graph } = this.#context;
+    if (output !== this.#key && graph.maker[output] === this.#key) setMaker(graph, output, 0);
   }
 
   #checkMade(path: string, isDirectory: boolean | undefined): { isFile(): boolean } {
@@ -164,24 +186,6 @@ export class Outputs implements JobOutputs {
         : `The rule made ${path} as a directory. To make a whole directory, end the output with "/": "${path}/".`,
     );
   }
-}
-
-/** The value of a target whose outputs are on record as edges: its own file or tree, and whatever else it `produces`. */
-export async function compoundValue(
-  { graph, disk }: Context,
-  key: KeyId,
-  { out, outs }: RuleMatch,
-): Promise<Fingerprint> {
-  // The value in the graph is not the file's own, so its stamp must not vouch for that.
-  graph.set("stamp", key, NO_STAMP);
-  const own = await disk.measure(key);
-  const isTree = own.value === DIRECTORY;
-  const produced = recordedOutputs(graph, key)
-    .map(([output, value]): [string, number] => [graph.name(output), value])
-    .filter(([path]) => !outs.some((declared) => isWithin(path, declared)));
-  const value = isTree ? treeValue(graph, key, out) : own.value;
-  graph.set("stamp", key, own.value === MISSING ? NO_STAMP : own.stamp);
-  return produced.length === 0 ? value : fingerprintOf([value, produced]);
 }
 
 /** Without `recursive`, a folder that still holds something stays. */

@@ -9,6 +9,7 @@ import type { Site } from "../load/sites.ts";
 import type { Json } from "../rule.ts";
 import { Caller, type Effect, never } from "./caller.ts";
 import { checkHeldResources } from "./held-resources.ts";
+import { LooseEnds } from "./loose-ends.ts";
 import { type CommandNote, encodeResult, type Range, type Step } from "./note.ts";
 import type { Witness } from "./witness.ts";
 
@@ -44,8 +45,8 @@ export class Run extends Caller {
   readonly startedAt: number = Date.now();
   /** When each of its commands started. */
   readonly commandStarts: Start[] = [];
-  /** Why it has to start over, if it does. */
-  again: string | undefined;
+  /** Set if it has to start over. */
+  restartReason: string | undefined;
   /** Called before the first thing that could change a file. */
   beforeActing: (() => void) | undefined;
   /** Set if the run may be stored in a cache. */
@@ -56,8 +57,7 @@ export class Run extends Caller {
   #reachedOut = !this.context.script.sealed;
   #fault: Error | undefined;
   #ended: "well" | "badly" | undefined;
-  readonly #pending = new Set<{ name: string }>();
-  readonly #unusedCommands = new Set<{ site: Site }>();
+  readonly #looseEnds = new LooseEnds();
   readonly #work = new Set<Promise<unknown>>();
   /** Nobody awaits a spawned command, but its program belongs in the record, and it must be known to be stopped. */
   readonly #spawning: Promise<void>[] = [];
@@ -71,7 +71,7 @@ export class Run extends Caller {
 
   /** Runs the action and gives its result. When this settles, none of its foreground commands is running. */
   async act(): Promise<Json | undefined> {
-    if (this.#reachedOut) this.#prepare();
+    if (this.#reachedOut) this.#expectChanges();
     this.observer?.begin(this);
     try {
       const result = await new Promise<Json | undefined>((resolve, reject) => {
@@ -80,7 +80,7 @@ export class Run extends Caller {
       });
       if (this.#spawning.length > 0) await Promise.all(this.#spawning);
       this.#checkEnding();
-      this.#prepareOnce();
+      this.#beginActing();
       this.#ended = "well";
       this.observer?.end(this);
       return result;
@@ -135,7 +135,7 @@ export class Run extends Caller {
   }
 
   /** Brings the keys up to date without recording them, holding no slot meanwhile. */
-  async await(keys: readonly KeyId[], demand: Demand): Promise<void> {
+  async update(keys: readonly KeyId[], demand: Demand): Promise<void> {
     const { engine, graph } = this.context;
     if (this.#reachedOut) this.context.disk.stamps.discard();
     for (let waiting = engine.demand(this.task, keys, demand); waiting; ) {
@@ -156,7 +156,7 @@ export class Run extends Caller {
 
   async effect<T>(effect: Effect, work: (run: Run, step: Step) => T | Promise<T>): Promise<T> {
     if (this.#controller?.signal.aborted) throw new Interrupted("The build is stopping.");
-    this.#prepare();
+    this.#expectChanges();
     const step: Step = { signature: this.signatureOf(effect) };
     if (effect.call === undefined) this.steps = undefined;
     this.steps?.push(step);
@@ -194,18 +194,23 @@ export class Run extends Caller {
     this.context.forgetEnvironment();
     this.steps = undefined;
     this.hasActed = this.hasWorked = this.#reachedOut = true;
-    if (!this.#ended) this.#prepare();
+    if (!this.#ended) this.#expectChanges();
     this.observer?.reachOut(this);
     return true;
   }
 
   attend<T>(name: string, call: () => Promise<T>): Promise<T> {
     if (this.#ended) return this.#refuseLateCall(name);
-    const pending = { name };
-    this.#pending.add(pending);
+    const settled = this.#looseEnds.addCall(name);
     const promise = call().then(
-      (result) => (this.#pending.delete(pending) && this.#ended ? never<T>() : result),
-      (error) => (this.#pending.delete(pending) && this.#ended ? never<T>() : Promise.reject(error)),
+      (result) => {
+        settled();
+        return this.#ended ? never<T>() : result;
+      },
+      (error) => {
+        settled();
+        return this.#ended ? never<T>() : Promise.reject(error);
+      },
     );
     // An action that ends without awaiting it is failed for that, which says more than an unhandled rejection.
     promise.catch(() => {});
@@ -232,10 +237,7 @@ export class Run extends Caller {
 
   created(site: Site): (() => void) | undefined {
     // At the top level, a Command may be kept for the rules to use.
-    if (this.job.isTopLevel) return undefined;
-    const made = { site };
-    this.#unusedCommands.add(made);
-    return () => this.#unusedCommands.delete(made);
+    return this.job.isTopLevel ? undefined : this.#looseEnds.addCommand(site);
   }
 
   perform(invocation: Invocation): Promise<object> {
@@ -253,18 +255,18 @@ export class Run extends Caller {
 
   async #record(keys: readonly KeyId[], flags: number): Promise<void> {
     const start = this.trail.add(keys, flags);
-    await this.await(keys, "firm");
+    await this.update(keys, "firm");
     this.noteAnswers(keys, start, flags);
     const { stamp } = this.context.graph;
     for (let at = 0; at < keys.length; at++) this.stamps[start + at] = Math.abs(stamp[keys[at]]);
   }
 
-  #prepare(): void {
+  #expectChanges(): void {
     this.context.disk.stamps.discard();
-    this.#prepareOnce();
+    this.#beginActing();
   }
 
-  #prepareOnce(): void {
+  #beginActing(): void {
     const { beforeActing } = this;
     this.beforeActing = undefined;
     beforeActing?.();
@@ -272,15 +274,9 @@ export class Run extends Caller {
 
   #checkEnding(): void {
     if (this.#fault) throw this.#fault;
-    if (this.again !== undefined || this.task.error || this.task.failedDependencies.size > 0) throw new Interrupted();
-    const [pending] = this.#pending;
-    if (pending) throw new RuleError(`It ended while ${pending.name} was still pending. Put await before it.`);
-    const [unused] = this.#unusedCommands;
-    if (unused) {
-      throw new RuleError(
-        `The command made at ${this.context.script.locate(unused.site)} was never run. Await it, or return it.`,
-      );
-    }
+    if (this.restartReason !== undefined || this.task.error || this.task.failedDependencies.size > 0)
+      throw new Interrupted();
+    this.#looseEnds.check(this.context.script);
   }
 
   #refuseLateCall<T>(name: string): Promise<T> {

@@ -5,9 +5,8 @@ import { ancestorsOf, isOutside, isWithin } from "../../core/files/paths.ts";
 import type { Invocation, Outcome } from "../../core/process/host.ts";
 import type { FileAccess } from "../../core/process/launcher.ts";
 import { asLackOfSource } from "../errors.ts";
-import { Flag, KeyKind } from "../keys/catalogue.ts";
 import { queryKey } from "../keys/listing-query.ts";
-import { setFlag } from "../keys/makers.ts";
+import { markScaffold } from "../keys/makers.ts";
 import { learn } from "./learn.ts";
 import type { Step } from "./note.ts";
 import type { Run, Start } from "./run.ts";
@@ -45,12 +44,12 @@ export async function useTrace(
   );
   for (const folder of folders) {
     if (mkdirSync(context.root.absolute(folder), { recursive: true }) !== undefined) {
-      setFlag(context.graph, context.graph.intern(KeyKind.FOLDER, folder), Flag.SCAFFOLD, true);
+      markScaffold(context.graph, folder);
     }
-    run.again ??= `the folder ${folder} was not there yet when a command looked for it`;
+    run.restartReason ??= `the folder ${folder} was not there yet when a command looked for it`;
   }
   await learn(run, step, sightings, outcome.start);
-  if (run.again !== undefined) throw new Interrupted();
+  if (run.restartReason !== undefined) throw new Interrupted();
 
   const lists = [...listed].filter((folder) => !run.owns(folder) && !run.traced.writes.has(folder));
   // Asked for this rule alone and afresh, since its own commands may have changed the folders.

@@ -1,6 +1,7 @@
 // The commands of one build, so that those which an edit has made pointless can be stopped and the others left alone.
 import type { BuildEvent } from "../../core/engine/events.ts";
 import { Edge, type KeyId } from "../../core/engine/key.ts";
+import { learntKeys } from "../keys/edges.ts";
 import { type Caller, currentCaller } from "../run/caller.ts";
 
 export interface Overtaken {
@@ -69,9 +70,5 @@ function hasOldInput(caller: Caller, { sources, outdated }: Overtaken): boolean 
 
 /** What its commands turned out to read last time, as they are likely to again. */
 function learntBefore({ context: { graph }, task }: Caller): KeyId[] {
-  const { edges } = graph.edgesOf(task.key);
-  return Array.from(
-    edges.filter((edge) => edge & Edge.TENTATIVE),
-    (edge) => edge & Edge.KEY,
-  );
+  return learntKeys(graph, task.key);
 }

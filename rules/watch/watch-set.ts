@@ -4,6 +4,7 @@ import type { Graph } from "../../core/engine/graph.ts";
 import { Edge, type Edges, type KeyId } from "../../core/engine/key.ts";
 import { childOf, parentOf, type Root } from "../../core/files/paths.ts";
 import { KeyKind } from "../keys/catalogue.ts";
+import { keysOf } from "../keys/edges.ts";
 import { Dependants } from "./dependants.ts";
 import type { PathWatcher } from "./path-watcher.ts";
 
@@ -194,7 +195,7 @@ export class WatchSet {
     for (let at = 0; same && at < edges.length; at++) same = edges[at] === graph.edges[start + at];
     if (same) return;
     const before = new Set(graph.dependenciesOf(key));
-    const after = new Set(Array.from(edges, (edge) => edge & Edge.KEY));
+    const after = new Set(keysOf(edges));
     for (const next of after) {
       if (before.delete(next)) continue;
       this.dependants.add(next, key);

@@ -1,0 +1,19 @@
+// Replaces a key's record, after a run or a restore.
+import type { Edges, KeyId } from "../../core/engine/key.ts";
+import type { Context } from "../context.ts";
+import { Flag } from "../keys/catalogue.ts";
+
+/** The record of a failure never holds, so the action runs again. */
+export function setRecord(context: Context, key: KeyId, edges: Edges, ok: boolean): void {
+  const { graph } = context;
+  graph.setEdges(key, edges);
+  graph.set("flags", key, Flag.RULED);
+  graph.set("code", key, ok ? context.code : 0);
+  context.saveSoon();
+}
+
+/** Small differences are not stored, since each would rewrite a page. */
+export function noteLongestPath({ graph }: Context, key: KeyId, ownMs: number): void {
+  const pathMs = graph.dependenciesOf(key).reduce((most, next) => Math.max(most, graph.pathMs[next]), 0) + ownMs;
+  if (Math.abs(pathMs - graph.pathMs[key]) > graph.pathMs[key] / 8) graph.set("pathMs", key, Math.fround(pathMs));
+}
