@@ -51,7 +51,8 @@ test("installing", async (t) => {
             "package.json": "{}",
             "Makefile.ts": readFileSync(join(repository, "Makefile.ts.example"), "utf8"),
           });
-          const flags = how === "globally" ? ["--global", "--install-links", "--prefix", p.path("../global")] : ["--save-dev"];
+          const flags =
+            how === "globally" ? ["--global", "--install-links", "--prefix", p.path("../global")] : ["--save-dev"];
           succeeds(`${node}/bin/node`, [npm, "install", ...flags, source], p.dir, env);
           const program = p.path(how === "globally" ? "../global/bin/tcmake" : "node_modules/.bin/tcmake");
           assert.equal(succeeds(program, ["run"], p.dir, env), "installed\n");

@@ -50,11 +50,12 @@ test("the packed package", async (t) => {
   });
 
   await t.test("can be required, and imported by TypeScript that is compiled to CommonJS", () => {
+    p.write("commonjs/package.json", "{}");
     p.write(
-      "use.cts",
+      "commonjs/use.ts",
       `import { $ } from "tcmake"; import { quote } from "tcmake/shell"; void $\`echo \${quote("a b")}\`.run();`,
     );
-    assert.equal(succeeds(tool("tsx"), ["use.cts"]), "'a b'\n");
+    assert.equal(succeeds(tool("tsx"), ["commonjs/use.ts"]), "'a b'\n");
     assert.equal(succeeds(process.execPath, ["-p", `typeof require("tcmake/script").script`]), "function\n");
   });
 

@@ -44,12 +44,13 @@ test("a state folder of the first release opens whole", async (t) => {
   const options = { stateDir: "state" };
   const { warnings, commands } = await p.runs([], options);
   assert.deepEqual([warnings, commands], [[], []]);
-  assert.equal((await p.build({ ...options, targets: ["changes"] })).output, "none\n");
   // Its notes still serve a rehearsal, and its edges still lead to the right rules.
   p.edit("Makefile.ts", "want(", `phony("new", () => {}); want(`);
   await p.runs([], options);
   p.write("src/b.txt", "edited\n");
   assert.deepEqual((await p.runs(["out/b.txt", "out/summary"], options)).warnings, []);
+  p.remove("src/a.txt");
+  assert.equal((await p.build({ ...options, targets: ["deleted"] })).output, "src/a.txt\n");
 });
 
 const platform = `${process.platform}-${process.arch}`;
