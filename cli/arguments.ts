@@ -1,8 +1,8 @@
 // Reads the command line: tcmake [options] [NAME=value…] [target…] [-- arg…]
 import { isAbsolute, join } from "node:path";
-import { didYouMean } from "../core/spelling.ts";
+import { didYouMean } from "../core/wording.ts";
 import { CACHE_URL } from "../rules/session/options.ts";
-import { FLAGS, type Flag, type FlagName } from "./flags.ts";
+import { FLAG_ENTRIES, type Flag, type FlagName, longNames } from "./flags.ts";
 
 export interface Arguments {
   /** A flag without a value is "". */
@@ -13,9 +13,6 @@ export interface Arguments {
 }
 
 export class UsageError extends Error {}
-
-const ENTRIES = Object.entries(FLAGS) as [FlagName, Flag][];
-const COUNTS: readonly FlagName[] = ["jobs", "cache-size", "remote-cache-timeout", "output-wait"];
 
 export function parseArguments(words: readonly string[]): Arguments {
   const parsed: Arguments = { flags: {}, variables: {}, targets: [], args: [] };
@@ -34,7 +31,7 @@ export function parseArguments(words: readonly string[]): Arguments {
         `${written} takes ${flag.choices.join(", ")}, not "${value}".${didYouMean(value, flag.choices)}`,
       );
     }
-    if (COUNTS.includes(name) && !/^0*[1-9]\d{0,8}$/.test(value as string))
+    if (flag.isCount && !/^0*[1-9]\d{0,8}$/.test(value as string))
       throw new UsageError(`${written} takes a whole number from 1, not "${value}".`);
     if (name === "remote-cache" && !CACHE_URL[1](value)) throw new UsageError(`${written} takes ${CACHE_URL[0]}.`);
     const outer = name === "directory" && !isAbsolute(value as string) ? parsed.flags.directory : undefined;
@@ -45,14 +42,14 @@ export function parseArguments(words: readonly string[]): Arguments {
     if (word === "--") parsed.args = rest.splice(0);
     else if (word.startsWith("--")) {
       const [, written, joined] = /^([^=]*)(?:=(.*))?$/s.exec(word) as string[];
-      take(ENTRIES.find((entry) => longNames(entry).includes(written)) ?? unknown(written), written, joined);
+      take(FLAG_ENTRIES.find((entry) => longNames(entry).includes(written)) ?? unknown(written), written, joined);
     } else if (word.startsWith("-") && word !== "-") {
       // "-list" is a slip for "--list", not a cluster.
-      if (ENTRIES.some((entry) => longNames(entry).includes(`-${word}`))) unknown(word);
+      if (FLAG_ENTRIES.some((entry) => longNames(entry).includes(`-${word}`))) unknown(word);
       for (let at = 1; at < word.length; at++) {
         const letter = word[at];
         const entry =
-          ENTRIES.find(([, flag]) => flag.short === letter) ?? unknown(word.length > 3 ? word : `-${letter}`);
+          FLAG_ENTRIES.find(([, flag]) => flag.short === letter) ?? unknown(word.length > 3 ? word : `-${letter}`);
         const takesValue = entry[1].value !== undefined;
         take(entry, `-${letter}`, (takesValue && word.slice(at + 1)) || undefined);
         if (takesValue) break;
@@ -65,13 +62,9 @@ export function parseArguments(words: readonly string[]): Arguments {
   return parsed;
 }
 
-function longNames([name, { aliases = [] }]: [FlagName, Flag]): string[] {
-  return [name, ...aliases].map((long) => `--${long}`);
-}
-
 function unknown(written: string): never {
-  const longs = ENTRIES.flatMap(longNames);
-  const shorts = ENTRIES.flatMap(([, { short }]) => (short ? `-${short}` : []));
+  const longs = FLAG_ENTRIES.flatMap(longNames);
+  const shorts = FLAG_ENTRIES.flatMap(([, { short }]) => (short ? `-${short}` : []));
   const begun = written.length > 3 ? longs.find((long) => long.startsWith(written)) : undefined;
   const guess = begun
     ? ` Did you mean ${begun}?`

@@ -1,4 +1,5 @@
 // Every flag of the command line. Parsing, `--help` and completion all read this table.
+import { EXECUTORS } from "../core/process/places/index.ts";
 
 export interface Flag {
   short?: string;
@@ -9,13 +10,15 @@ export interface Flag {
   /** Its value may be left out, and so has to be joined to it with "=". */
   optional?: true;
   choices?: readonly string[];
+  /** Its value is a whole number from 1. */
+  isCount?: true;
   help: string;
 }
 
 export const FLAGS = {
   file: { short: "f", aliases: ["makefile"], value: "FILE", help: "Use FILE as the build file (also TCMAKE_FILE)" },
   directory: { short: "C", value: "DIR", help: "Start in DIR" },
-  jobs: { short: "j", value: "N", help: "Run N jobs at once (default: the processors available)" },
+  jobs: { short: "j", value: "N", isCount: true, help: "Run N jobs at once (default: the processors available)" },
   "keep-going": { short: "k", help: "After a failure, build all that still can be" },
   "dry-run": { short: "n", aliases: ["just-print", "recon"], help: "Show what would be done, and do nothing" },
   question: { short: "q", help: "Run nothing, and exit with 1 unless all is up to date" },
@@ -41,13 +44,21 @@ export const FLAGS = {
   },
   lint: { help: "Run every rule traced, and report files that it touches but does not declare" },
   cache: { value: "DIR", optional: true, help: "Share outputs through a cache in DIR (default: ~/.cache/tcmake)" },
-  "cache-size": { value: "MB", help: "Keep the cache within MB megabytes (default: 10240)" },
+  "cache-size": { value: "MB", isCount: true, help: "Keep the cache within MB megabytes (default: 10240)" },
   "remote-cache": { value: "URL", help: "Share outputs through the HTTP cache at URL" },
   "remote-cache-read-only": { help: "Send the HTTP cache nothing" },
-  "remote-cache-timeout": { value: "MS", help: "Go on without the HTTP cache if it is silent for MS (default: 5000)" },
+  "remote-cache-timeout": {
+    value: "MS",
+    isCount: true,
+    help: "Go on without the HTTP cache if it is silent for MS (default: 5000)",
+  },
   "export-sh": { value: "FILE", help: "Build, then write the build as one sh script that needs no Node" },
-  executor: { value: "NAME", choices: ["local", "slurm"], help: "Run the rules' commands here, or as jobs of Slurm" },
-  "output-wait": { value: "MS", help: "Wait up to MS for a cluster's files to appear here (default: 10000)" },
+  executor: { value: "NAME", choices: EXECUTORS, help: "Run the rules' commands here, or as jobs of Slurm" },
+  "output-wait": {
+    value: "MS",
+    isCount: true,
+    help: "Wait up to MS for a cluster's files to appear here (default: 10000)",
+  },
   profile: {
     value: "FILE",
     optional: true,
@@ -72,3 +83,9 @@ export const FLAGS = {
 } as const satisfies Record<string, Flag>;
 
 export type FlagName = keyof typeof FLAGS;
+
+export const FLAG_ENTRIES = Object.entries(FLAGS) as [FlagName, Flag][];
+
+export function longNames([name, { aliases = [] }]: [FlagName, Flag]): string[] {
+  return [name, ...aliases].map((long) => `--${long}`);
+}

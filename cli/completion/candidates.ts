@@ -1,5 +1,5 @@
 // What the last word of a command line could become.
-import { FLAGS, type Flag } from "../flags.ts";
+import { FLAG_ENTRIES, type Flag, longNames } from "../flags.ts";
 import { targetsFor } from "./targets.ts";
 
 export interface Candidate {
@@ -12,8 +12,6 @@ export interface Completion {
   kind: "words" | "files" | "folders";
   candidates: Candidate[];
 }
-
-const ENTRIES = Object.entries<Flag>(FLAGS);
 
 /** `words` are unquoted, and without the program's name. */
 export async function complete(words: readonly string[]): Promise<Completion> {
@@ -39,20 +37,20 @@ export async function complete(words: readonly string[]): Promise<Completion> {
 }
 
 function longFlag(written: string): Flag | undefined {
-  return ENTRIES.find(([name, { aliases = [] }]) => [name, ...aliases].some((long) => `--${long}` === written))?.[1];
+  return FLAG_ENTRIES.find((entry) => longNames(entry).includes(written))?.[1];
 }
 
 /** The flag whose value the next word is, as after `--file` or `-kC`. */
 function flagAwaitingValue(previous: string): Flag | undefined {
   const letters = /^-[^-]/.test(previous) ? [...previous.slice(1)] : [];
-  const shorts = letters.map((letter) => ENTRIES.find(([, { short }]) => short === letter)?.[1]);
+  const shorts = letters.map((letter) => FLAG_ENTRIES.find(([, { short }]) => short === letter)?.[1]);
   // In `-j4` the value has been given.
   const flag = shorts.slice(0, -1).some((each) => each?.value) ? undefined : (shorts.at(-1) ?? longFlag(previous));
   return flag?.value !== undefined && !flag.optional ? flag : undefined;
 }
 
 function flagCandidates(word: string): Candidate[] {
-  return ENTRIES.flatMap(([name, { short, help }]) => [
+  return FLAG_ENTRIES.flatMap(([name, { short, help }]) => [
     ...(short && !word.startsWith("--") ? [{ word: `-${short}`, description: help }] : []),
     { word: `--${name}`, description: help },
   ]);

@@ -1,4 +1,6 @@
 // `--graph`: the recorded dependencies of the targets, for Graphviz, for Mermaid or as JSON.
+
+import { clipped } from "../../core/wording.ts";
 import { type NodeKind, type Picture, type PictureNode, pictureOf } from "../../rules/inspect/picture.ts";
 import { counted, printable } from "../display/text.ts";
 import { exitStatusOf, type Request } from "../request.ts";
@@ -9,6 +11,12 @@ const JSON_VERSION = 1;
 const UNDRAWN: readonly NodeKind[] = ["external", "program"];
 /** Graphviz refuses a much longer string. Only an oracle's arguments get there. */
 const MAX_LABEL = 2000;
+const DOT_SHAPES: Partial<Record<NodeKind, string>> = { target: "box", source: "plaintext", phony: "ellipse" };
+const MERMAID_BRACKETS: Partial<Record<NodeKind, string[]>> = {
+  target: ["[", "]"],
+  source: ["(", ")"],
+  phony: ["([", "])"],
+};
 const FILLS = { "will-run": "#f9c6c0", "may-run": "#fdeeb3" } as const;
 
 export async function graph(request: Request): Promise<number> {
@@ -40,14 +48,7 @@ function asDot({ nodes, edges }: Picture): string {
   for (const node of nodes) {
     // Graphviz reads entities and backslashes even in a quoted string.
     const label = labelOf(node).replace(/["\\]/g, "\\$&").replaceAll("&", "&amp;");
-    const shape =
-      node.kind === "target"
-        ? "box"
-        : node.kind === "source"
-          ? "plaintext"
-          : node.kind === "phony"
-            ? "ellipse"
-            : "note";
+    const shape = DOT_SHAPES[node.kind] ?? "note";
     const fill = isStale(node) ? `, style=filled, fillcolor="${FILLS[node.state]}"` : "";
     lines.push(`  n${node.id} [label="${label}", shape=${shape}${fill}];`);
   }
@@ -60,14 +61,7 @@ function asMermaid({ nodes, edges }: Picture): string {
   for (const node of nodes) {
     // Mermaid reads HTML and Markdown in a label, but not what is written as an entity.
     const label = labelOf(node).replace(/[^\p{L}\p{N} ./-]/gu, (character) => `#${character.codePointAt(0)};`);
-    const [open, close] =
-      node.kind === "target"
-        ? "[]"
-        : node.kind === "source"
-          ? "()"
-          : node.kind === "phony"
-            ? ["([", "])"]
-            : ["{{", "}}"];
+    const [open, close] = MERMAID_BRACKETS[node.kind] ?? ["{{", "}}"];
     lines.push(`  n${node.id}${open}"${label}"${close}`);
     if (isStale(node)) lines.push(`  style n${node.id} fill:${FILLS[node.state]},color:#000`);
   }
@@ -76,8 +70,7 @@ function asMermaid({ nodes, edges }: Picture): string {
 }
 
 function labelOf({ name }: PictureNode): string {
-  const text = printable(name);
-  return text.length > MAX_LABEL ? `${text.slice(0, MAX_LABEL)}…` : text;
+  return clipped(printable(name), MAX_LABEL);
 }
 
 function isStale(node: PictureNode): node is PictureNode & { state: keyof typeof FILLS } {

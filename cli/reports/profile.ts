@@ -2,6 +2,7 @@
 import { basename } from "node:path";
 import type { KeyId } from "../../core/engine/key.ts";
 import { isOutside } from "../../core/files/paths.ts";
+import { clipped } from "../../core/wording.ts";
 import type { Context } from "../../rules/context.ts";
 import { indirectMakerOf, reachedFrom } from "../../rules/housekeeping/reach.ts";
 import { DIRECTORY, Flag, KeyKind, MISSING } from "../../rules/keys/catalogue.ts";
@@ -59,14 +60,13 @@ export function profileOf(context: Context, targets: readonly KeyId[], startedAt
 }
 
 function describeRun(name: string, { busyMs, ok, restored, reason, commands }: RunNote): ProfiledRule {
-  const shortened = (line: string): string => (line.length > LONGEST_LINE ? `${line.slice(0, LONGEST_LINE)}…` : line);
   return {
     name,
     ms: busyMs,
     ok,
     restored,
     reason: reason.text,
-    commands: commands.map(({ line, label, timeMs }) => ({ line: shortened(line), label, ms: timeMs })),
+    commands: commands.map(({ line, label, timeMs }) => ({ line: clipped(line, LONGEST_LINE), label, ms: timeMs })),
   };
 }
 

@@ -1,6 +1,7 @@
 // One spelling for each file: relative to the project root, with "/", and without "." or "..".
 import { realpathSync } from "node:fs";
 import { posix } from "node:path";
+import { unawaited } from "../wording.ts";
 
 export type Paths = string | readonly Paths[];
 
@@ -15,8 +16,7 @@ export function flattenPaths(paths: readonly Paths[], caller: string, into: stri
     if (typeof path === "string") into.push(path);
     else if (Array.isArray(path)) flattenPaths(path, caller, into);
     else {
-      const isPromise = typeof (path as { then?: unknown } | undefined)?.then === "function";
-      const given = isPromise ? "a promise. Put await before it" : `${path === null ? "null" : typeof path}`;
+      const given = unawaited(path) ?? (path === null ? "null" : typeof path);
       throw new TypeError(`${caller} takes paths or lists of paths, but was given ${given}.`);
     }
   }

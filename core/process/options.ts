@@ -1,5 +1,5 @@
 // The options of a command, and their check at the entrance.
-import { didYouMean } from "../spelling.ts";
+import { didYouMean } from "../wording.ts";
 import type { FileAccess } from "./launcher.ts";
 import { checkText, describeValue } from "./quote.ts";
 

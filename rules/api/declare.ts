@@ -1,31 +1,25 @@
 // Declaring rules, phonies and wanted targets.
 import { flattenPaths, type Paths } from "../../core/files/paths.ts";
 import { Pattern } from "../../core/files/pattern.ts";
-import { didYouMean } from "../../core/spelling.ts";
+import { didYouMean, unawaited } from "../../core/wording.ts";
+import { type Check, isText, SWITCH, TEXT, wholeNumber } from "../checks.ts";
 import type { Context } from "../context.ts";
 import { RuleError } from "../errors.ts";
 import { captureSite } from "../load/sites.ts";
 import type { Action, RuleOptions } from "../rule.ts";
 import { requireCaller } from "../run/caller.ts";
 
-const isText = (value: unknown): boolean => typeof value === "string";
-const isSwitch = (value: unknown): boolean => typeof value === "boolean";
-const isWhole =
-  (least: number) =>
-  (value: unknown): boolean =>
-    Number.isInteger(value) && (value as number) >= least;
-
-const OPTIONS: Record<keyof RuleOptions, [expected: string, test: (value: unknown) => boolean]> = {
+const OPTIONS: Record<keyof RuleOptions, Check> = {
   deps: ["paths or a function", (value) => isText(value) || Array.isArray(value) || typeof value === "function"],
-  description: ["text", isText],
+  description: TEXT,
   priority: ["a number", Number.isFinite],
   version: ["text or a number", (value) => isText(value) || Number.isFinite(value)],
-  cpus: ["a whole number from 1", isWhole(1)],
-  memoryMb: ["a whole number from 1", isWhole(1)],
-  retries: ["a whole number from 0", isWhole(0)],
-  keepOutputs: ["true or false", isSwitch],
-  cache: ["true or false", isSwitch],
-  local: ["true or false", isSwitch],
+  cpus: wholeNumber(1),
+  memoryMb: wholeNumber(1),
+  retries: wholeNumber(0),
+  keepOutputs: SWITCH,
+  cache: SWITCH,
+  local: SWITCH,
 };
 
 /**
@@ -113,8 +107,7 @@ function checkOptions(name: string, options: unknown): asserts options is RuleOp
       throw new RuleError(`${name}() has no option "${option}".${didYouMean(option, Object.keys(OPTIONS))}`);
     const [expected, test] = OPTIONS[option as keyof RuleOptions];
     if (value === undefined || test(value)) continue;
-    const given =
-      value instanceof Promise ? "a promise. Put await before it" : (JSON.stringify(value) ?? String(value));
+    const given = unawaited(value) ?? JSON.stringify(value) ?? String(value);
     throw new RuleError(`The option ${option} of ${name}() must be ${expected}, but is ${given}.`);
   }
 }

@@ -3,6 +3,7 @@ import { chmodSync, constants, promises, renameSync, rmSync, statSync } from "no
 import { resolve } from "node:path";
 import { readTextFile, splitLines } from "../../core/files/text.ts";
 import { temporaryBeside, writeIfChanged } from "../../core/files/write.ts";
+import { unawaited } from "../../core/wording.ts";
 import { RuleError } from "../errors.ts";
 import { type Caller, currentCaller } from "../run/caller.ts";
 import { needPaths } from "../run/need-paths.ts";
@@ -80,8 +81,5 @@ function write(caller: Caller, path: string, call: unknown[], perform: () => voi
 
 export function checkText(call: string, text: unknown): void {
   if (typeof text === "string") return;
-  const isPromise = typeof (text as { then?: unknown } | undefined)?.then === "function";
-  throw new TypeError(
-    `${call}() takes text, but was given ${isPromise ? "a promise. Put await before it" : typeof text}.`,
-  );
+  throw new TypeError(`${call}() takes text, but was given ${unawaited(text) ?? typeof text}.`);
 }

@@ -1,6 +1,6 @@
 // Asking which files there are.
 import { flattenPaths } from "../../core/files/paths.ts";
-import { didYouMean } from "../../core/spelling.ts";
+import { didYouMean } from "../../core/wording.ts";
 import { RuleError } from "../errors.ts";
 import { type Question, queryAnswer, queryKey } from "../keys/listing-query.ts";
 import type { GlobOptions } from "../keys/view.ts";

@@ -2,6 +2,7 @@
 // of key that a stored run could have had are let in.
 import { Damage, type Group, type Input } from "../../core/cache/entry.ts";
 import { Edge, type Edges, type KeyId } from "../../core/engine/key.ts";
+import { isText, isTexts } from "../checks.ts";
 import type { Context } from "../context.ts";
 import { KeyKind } from "../keys/catalogue.ts";
 import type { Digests } from "./digests.ts";
@@ -10,7 +11,6 @@ import { conceal, type Secrets } from "./variables.ts";
 type Parsed = Record<string, unknown>;
 type NameTest = (name: string, context: Context, owner: KeyId) => boolean;
 
-const isText = (value: unknown): value is string => typeof value === "string";
 const isPath = (name: unknown, { root }: Context): boolean => isText(name) && root.normalize(name) === name;
 const isCall: NameTest = (name) => isText(JSON.parse(name)[0]) && name.startsWith("[");
 
@@ -31,7 +31,6 @@ function isQuery(name: string, context: Context, owner: KeyId): boolean {
   const { glob, exists, list, entries, except, inspect, asker } = JSON.parse(name) as Parsed;
   const isOwn = Array.isArray(asker) && asker[0] === KeyKind.FILE && asker[1] === context.graph.name(owner);
   if (asker !== undefined && !(isOwn && Number.isInteger(asker[2]))) return false;
-  const isTexts = (value: unknown): boolean => Array.isArray(value) && value.every(isText);
   if (glob !== undefined) return isTexts(glob);
   const paths = [list, exists, entries, inspect].filter((path) => path !== undefined);
   return paths.length === 1 && isPath(paths[0], context) && (entries === undefined || isTexts(except));

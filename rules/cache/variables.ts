@@ -3,7 +3,7 @@
 import type { Edges } from "../../core/engine/key.ts";
 import { digestOf } from "../../core/files/hash.ts";
 import type { Context } from "../context.ts";
-import { KeyKind } from "../keys/catalogue.ts";
+import { isAnswer, KeyKind } from "../keys/catalogue.ts";
 import { keysOf } from "../keys/edges.ts";
 
 /** Shorter values turn up by chance. The bar is lower for a variable that the build file is known to have read. */
@@ -23,7 +23,7 @@ export function secretsOf(context: Context, trail: Edges): Secrets {
   const { graph } = context;
   const keys = keysOf(trail.edges);
   // An oracle or a memo may pass on what it read.
-  const askers = keys.filter((key) => graph.kind[key] === KeyKind.ORACLE || graph.kind[key] === KeyKind.MEMO);
+  const askers = keys.filter((key) => isAnswer(graph, key));
   const settings = [...keys, ...[graph.find(KeyKind.TOP, "top"), ...askers].flatMap((key) => graph.dependenciesOf(key))]
     .filter((key) => graph.kind[key] === KeyKind.SETTING)
     .map((key) => graph.name(key).replace(/^[^:]*:?/, ""));

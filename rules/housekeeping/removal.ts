@@ -1,6 +1,7 @@
 // Removes outputs. Only what tcmake made and is unchanged since goes, never through a symlink, and a folder only once it is empty.
 import { lstatSync, readdirSync, rmdirSync, type Stats, unlinkSync } from "node:fs";
 import { ancestorsOf, childOf, parentOf } from "../../core/files/paths.ts";
+import { firstFew } from "../../core/wording.ts";
 import type { Context } from "../context.ts";
 import { Flag, KeyKind } from "../keys/catalogue.ts";
 import { isScaffold, makerOf, setFlag } from "../keys/makers.ts";
@@ -94,8 +95,7 @@ class Removal {
     const foreign = left.filter(isForeign);
     if (left.length === 0) this.#remove(folder, rmdirSync, this.#tally.folders);
     else if (foreign.length > 0) {
-      const more = foreign.length > 1 ? ` and ${foreign.length - 1} more` : "";
-      this.#keep(folder, `it holds ${foreign[0]}${more}, which no rule is known to have made`);
+      this.#keep(folder, `it holds ${firstFew(foreign, 1)}, which no rule is known to have made`);
     }
   }
 

@@ -1,7 +1,8 @@
 // A build that only looks: it tells, as events, which rules would run and what cannot be known without running them.
 import type { KeyId } from "../../core/engine/key.ts";
+import { firstFew } from "../../core/wording.ts";
 import type { Context } from "../context.ts";
-import { KeyKind, MISSING } from "../keys/catalogue.ts";
+import { isAnswer, KeyKind, MISSING } from "../keys/catalogue.ts";
 import { faultOf } from "../run/need-paths.ts";
 import type { RunNote } from "../run/note.ts";
 import { declaredKeys } from "./roles.ts";
@@ -46,7 +47,7 @@ export async function dryRun(
     });
   }
   if (open.length === 0) return;
-  const names = open.slice(0, NAMED).join(", ") + (open.length > NAMED ? ` and ${open.length - NAMED} more` : "");
+  const names = firstFew(open, NAMED);
   context.emit({ type: "unknown", message: `Only a build can tell all that ${names} will need.` });
 }
 
@@ -59,10 +60,9 @@ export async function lookInsteadOfBuilding(context: Context, keys: readonly Key
     if (!survey.outlooks.has(key) || survey.neededToLoad.includes(key)) continue;
     survey.neededToLoad.push(key);
     const name = context.describe(key);
-    const isAnswer = graph.kind[key] === KeyKind.ORACLE || graph.kind[key] === KeyKind.MEMO;
-    if (isAnswer && store.note<RunNote>(key)?.answer === undefined)
+    if (isAnswer(graph, key) && store.note<RunNote>(key)?.answer === undefined)
       throw new Error(`It asks the ${name} while it loads, and there is no earlier answer to go by. Build once first.`);
-    const instead = isAnswer ? "Its last answer was used" : "It was left as it is";
+    const instead = isAnswer(graph, key) ? "Its last answer was used" : "It was left as it is";
     const message = `The build file needs ${name} while it loads. ${instead}, so a build may find other work.`;
     context.emit({ type: "unknown", message });
   }

@@ -5,13 +5,13 @@ import type { Task } from "../../core/engine/task.ts";
 import { NO_STAMP } from "../../core/files/stamp.ts";
 import type { Context } from "../context.ts";
 import { toError } from "../errors.ts";
-import { DIRECTORY, Flag, KeyKind } from "../keys/catalogue.ts";
+import { DIRECTORY, Flag, isAnswer, KeyKind } from "../keys/catalogue.ts";
 import { keysOf } from "../keys/edges.ts";
 import { outputCount } from "../keys/makers.ts";
 import { compoundValue, treeValue } from "../keys/output.ts";
 import { termsOf } from "../run/job.ts";
 import type { Reason, RunNote } from "../run/note.ts";
-import { changeOf, FORCED, outputChange, PHONY, TERMS_CHANGED, UNBUILT, UNFINISHED } from "../run/reasons.ts";
+import { ASKED, changeOf, FORCED, outputChange, PHONY, TERMS_CHANGED, UNBUILT, UNFINISHED } from "../run/reasons.ts";
 import { declaredKeys, type Role, roleOf } from "./roles.ts";
 
 export interface Outlook {
@@ -30,7 +30,6 @@ export interface Outlook {
 }
 
 export const UNREHEARSED: Reason = { text: "the build file changed, and only a build can tell whether that matters" };
-const ASKED: Reason = { text: "it is asked in every build" };
 
 export function surveyOf(context: Context): Promise<Survey> {
   return context.lazily("survey", async () => new Survey(context));
@@ -166,8 +165,7 @@ export class Survey {
 
   #doubtAbout(key: KeyId): Reason {
     const { graph } = this.#context;
-    const isAnswer = graph.kind[key] === KeyKind.ORACLE || graph.kind[key] === KeyKind.MEMO;
-    return { text: `${this.#context.describe(key)} may ${isAnswer ? "give another answer" : "change"}` };
+    return { text: `${this.#context.describe(key)} may ${isAnswer(graph, key) ? "give another answer" : "change"}` };
   }
 
   async #follow(key: KeyId, leader: KeyId, outlook: Outlook): Promise<void> {

@@ -1,6 +1,7 @@
 // Oracles and memos: functions whose JSON result is the value. An oracle is asked in every build; a memo only when what it
 // depends on has changed.
 import { type Fingerprint, type KeyId, UNKNOWN } from "../../core/engine/key.ts";
+import { clipped } from "../../core/wording.ts";
 import type { Context } from "../context.ts";
 import { type DescribedKind, KeyKind } from "./catalogue.ts";
 
@@ -15,7 +16,7 @@ export function answerKind(context: Context): DescribedKind {
     describe(key) {
       const [name, ...args] = parse(key);
       const text = JSON.stringify(args).slice(1, -1);
-      return `${sort(key)} ${name}(${text.length > SHOWN_LENGTH ? `${text.slice(0, SHOWN_LENGTH)}…` : text})`;
+      return `${sort(key)} ${name}(${clipped(text, SHOWN_LENGTH)})`;
     },
     glance: (key) => sort(key) === "memo" && graph.code[key] === context.code && !context.rebuild,
     async update(task): Promise<Fingerprint> {

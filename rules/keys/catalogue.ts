@@ -1,4 +1,6 @@
 // The kinds of key, their flags and their constant values. All of these numbers are stored: add to them, never change them.
+
+import type { Graph } from "../../core/engine/graph.ts";
 import type { KeyId, Kind } from "../../core/engine/key.ts";
 
 export const KeyKind = {
@@ -25,6 +27,27 @@ export const KeyKind = {
   /** A place where a program is looked for. Never built. */
   EXECUTABLE: 15,
 } as const;
+
+/** The kinds of key whose name is a path, which a watch therefore watches. */
+export const PATH_KINDS: readonly number[] = [
+  KeyKind.FILE,
+  KeyKind.OUTPUT,
+  KeyKind.FOLDER,
+  KeyKind.PRESENCE,
+  KeyKind.UNMAKEABLE,
+  KeyKind.EXECUTABLE,
+];
+
+/** Whether it can change with no sign on the disk, so that a watch asks it again in every build. */
+export function isVolatile(graph: Graph, key: KeyId): boolean {
+  const kind = graph.kind[key];
+  if (kind === KeyKind.SETTING) return graph.name(key) === "always";
+  return kind === KeyKind.ORACLE || kind === KeyKind.IMAGE;
+}
+
+export function isAnswer({ kind }: Graph, key: KeyId): boolean {
+  return kind[key] === KeyKind.ORACLE || kind[key] === KeyKind.MEMO;
+}
 
 export const Flag = {
   /** Its record is that of an action's run. */

@@ -9,7 +9,7 @@ import { checksumOf } from "../../core/store/checksum.ts";
 import type { Workspace } from "../session/workspace.ts";
 import { isOutdated } from "./imported-packages.ts";
 
-/** Raise it whenever compile.ts would give other code for the same files. */
+/** Raise it whenever compiling would give other code for the same files. */
 const COMPILER_VERSION = 1;
 
 /** A module that is not bundled: a part of tcmake or of Node, or the file of a package. */

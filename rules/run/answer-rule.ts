@@ -9,8 +9,8 @@ import { checkedJson } from "../json.ts";
 import { KeyKind } from "../keys/catalogue.ts";
 import type { Answerer } from "../rule.ts";
 import type { Job } from "./job.ts";
-import type { Reason, RunNote } from "./note.ts";
-import { EDITED } from "./reasons.ts";
+import type { RunNote } from "./note.ts";
+import { ASKED, EDITED } from "./reasons.ts";
 import { runJob } from "./run-job.ts";
 import { judge } from "./verdict.ts";
 
@@ -29,7 +29,7 @@ export async function updateAnswer(
     site: answerer.site,
     perform: async () => checkedJson(await answerer.answer(...structuredClone(args)), `The answer of ${target}`),
   };
-  let reason: Reason = { text: "it is asked in every build" };
+  let reason = ASKED;
   if (graph.kind[task.key] === KeyKind.MEMO) {
     const verdict = await judge(context, task, job);
     const stored = store.note<RunNote>(task.key)?.answer;

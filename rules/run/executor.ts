@@ -4,20 +4,15 @@ import { join } from "node:path";
 import { Interrupted } from "../../core/engine/task.ts";
 import { awaitVisible } from "../../core/files/lag.ts";
 import { workerRuledOut, workersAtHand } from "../../core/native/worker-path.ts";
-import type { Environment } from "../../core/process/environment.ts";
 import type { Invocation } from "../../core/process/host.ts";
-import { type Cluster, clusterPlace, type Scheduler } from "../../core/process/places/cluster.ts";
+import { type Cluster, clusterPlace } from "../../core/process/places/cluster.ts";
+import { SCHEDULERS, type SchedulerName } from "../../core/process/places/index.ts";
 import type { Place } from "../../core/process/places/place.ts";
-import { slurm } from "../../core/process/places/slurm.ts";
 import { asksForTrace, isElsewhere } from "../../core/process/plan.ts";
 import type { Context } from "../context.ts";
 import { RuleError } from "../errors.ts";
-import type { BuildOptions } from "../session/options.ts";
 import type { Run } from "./run.ts";
 
-type Engine = Exclude<BuildOptions["executor"], "local" | undefined>;
-
-const SCHEDULERS: Record<Engine, (env: Environment) => Scheduler> = { slurm };
 const DEFAULT_WAIT_MS = 10_000;
 
 /** Undefined for this machine. */
@@ -25,7 +20,7 @@ export async function placeFor(run: Run, invocation: Invocation, isLinted: boole
   const { context, job } = run;
   // The top level, oracles and memos have no rule, and only ask questions.
   if (job.match === undefined || job.match.rule.options.local || !canMove(invocation)) return undefined;
-  const cluster = await context.lazily("cluster", async () => openCluster(context));
+  const cluster = await context.lazily("cluster", () => openCluster(context));
   const isTraced = isLinted || asksForTrace(invocation.plan);
   const tracer = isTraced ? await context.lazily("tracer", () => shareTracer(cluster)) : undefined;
   if (isTraced && tracer === undefined) return undefined;
@@ -41,14 +36,14 @@ function canMove({ mode, interactive, plan }: Invocation): boolean {
   return mode !== "background" && !interactive && others.length === 0 && !isTied;
 }
 
-function openCluster(context: Context): Cluster {
+async function openCluster(context: Context): Promise<Cluster> {
   const { options, stateDir } = context.workspace;
   const reports = join(stateDir, "jobs");
   const clear = async (): Promise<void> => rmSync(reports, { recursive: true, force: true, maxRetries: 3 });
   mkdirSync(reports, { recursive: true });
   context.atEnd.push(clear);
   return {
-    scheduler: SCHEDULERS[options.executor as Engine](context.environment()),
+    scheduler: await SCHEDULERS[options.executor as SchedulerName](context.environment()),
     root: context.root.path,
     reports,
     tracer: undefined,

@@ -2,7 +2,7 @@
 import { Edge, type KeyId, State } from "../../core/engine/key.ts";
 import { listFolder } from "../../core/files/listing.ts";
 import { childOf, parentOf } from "../../core/files/paths.ts";
-import { didYouMean } from "../../core/spelling.ts";
+import { didYouMean } from "../../core/wording.ts";
 import type { Context } from "../context.ts";
 import { MissingError, RuleError } from "../errors.ts";
 import { DIRECTORY, KeyKind, MISSING } from "../keys/catalogue.ts";

@@ -9,6 +9,7 @@ export const UNBUILT: Reason = { text: "it has not been built before" };
 export const UNFINISHED: Reason = { text: "its last run did not finish" };
 export const TERMS_CHANGED: Reason = { text: "its version or its outputs were changed in the build file" };
 export const PHONY: Reason = { text: "it is phony" };
+export const ASKED: Reason = { text: "it is asked in every build" };
 export const FORCED: Reason = { text: "every rule was asked to run" };
 
 /** For the edge at `at`, whose value differs. */

@@ -1,6 +1,8 @@
 // The options of a build, and their check.
 import type { BuildEvent } from "../../core/engine/events.ts";
-import { didYouMean } from "../../core/spelling.ts";
+import { EXECUTORS, type SchedulerName } from "../../core/process/places/index.ts";
+import { didYouMean } from "../../core/wording.ts";
+import { type Check, isText, isTexts, oneOf, SWITCH, TEXT, wholeNumber } from "../checks.ts";
 import type { Json } from "../rule.ts";
 import type { Observer } from "../run/observer.ts";
 
@@ -39,7 +41,7 @@ export interface BuildOptions {
   /** How long the server may be silent before the build goes on without it. Default: 5,000. */
   remoteCacheTimeoutMs?: number;
   /** Where the rules' commands run. Default: "local". */
-  executor?: "local" | "slurm";
+  executor?: "local" | SchedulerName;
   /** How long a file that a cluster's job wrote may take to appear on this machine. Default: 10,000. */
   outputWaitMs?: number;
   signal?: AbortSignal;
@@ -64,20 +66,14 @@ export interface SessionOptions extends BuildOptions {
   drained?(): Promise<void> | undefined;
 }
 
-const isText = (value: unknown): boolean => typeof value === "string";
-const isTexts = (value: unknown): boolean => Array.isArray(value) && value.every(isText);
-const TEXT: Check = ["text", isText];
 const TEXTS: Check = ["a list of texts", isTexts];
-const SWITCH: Check = ["true or false", (value) => typeof value === "boolean"];
 const FUNCTION: Check = ["a function", (value) => typeof value === "function"];
-const COUNT: Check = ["a whole number from 1", (value) => Number.isInteger(value) && (value as number) >= 1];
+const COUNT = wholeNumber(1);
 /** The URL is shown in warnings, so it may hold no secret. */
 export const CACHE_URL: Check = [
   "an http:// or https:// URL with no user, password or query. Credentials go in TCMAKE_REMOTE_CACHE_TOKEN, or in TCMAKE_REMOTE_CACHE_USER and TCMAKE_REMOTE_CACHE_PASSWORD",
-  (value) => isText(value) && /^https?:\/\/[^@?#\s]+$/i.test(value as string) && URL.canParse(value as string),
+  (value) => isText(value) && /^https?:\/\/[^@?#\s]+$/i.test(value) && URL.canParse(value),
 ];
-
-type Check = [expected: string, test: (value: unknown) => boolean];
 
 const CHECKS: Record<keyof BuildOptions, Check> = {
   cwd: TEXT,
@@ -98,8 +94,8 @@ const CHECKS: Record<keyof BuildOptions, Check> = {
   cacheSizeMb: COUNT,
   remoteCache: CACHE_URL,
   remoteCacheReadOnly: SWITCH,
-  remoteCacheTimeoutMs: ["a whole number from 1 to 999999999", (value) => COUNT[1](value) && (value as number) < 1e9],
-  executor: ['"local" or "slurm"', (value) => value === "local" || value === "slurm"],
+  remoteCacheTimeoutMs: wholeNumber(1, 999_999_999),
+  executor: oneOf(EXECUTORS),
   outputWaitMs: COUNT,
   signal: ["an AbortSignal", (value) => value instanceof AbortSignal],
   onEvent: FUNCTION,

@@ -27,12 +27,10 @@ import { faultOf } from "../run/need-paths.ts";
 import { Run } from "../run/run.ts";
 import { describeFailure, describeLoadFailure } from "./failures.ts";
 import type { BuildFailure, BuildResult } from "./result.ts";
+import { Saver } from "./saver.ts";
 import { requestedKeys } from "./targets.ts";
-import { adoptEditedOrphans, dropUnusedKeys, removeTriedFolders } from "./upkeep.ts";
+import { adoptEditedOrphans, dropUnusedKeys, removeTriedFolders, warnOfDisplaced } from "./upkeep.ts";
 import { ANCESTORS_VARIABLE, type Workspace } from "./workspace.ts";
-
-/** The least time between commits. A slow commit stretches it, so that saving takes at most a twentieth of the build. */
-const SAVE_INTERVAL_MS = 200;
 
 const NEVER_SETTLES = "It awaits a promise that can never settle: nothing is left running that could resolve it.";
 
@@ -65,14 +63,13 @@ export class Session implements Context {
   readonly #modules = new Map<string, Promise<unknown>>();
   readonly #failedTargets = new Set<string>();
   readonly #startedAt = nowMs();
+  readonly #saver = new Saver(() => this.#save());
   readonly #onAbort = (): void => this.stop(this.workspace.options.signal?.reason);
   #topLevel: Run | undefined;
   #stopReason: unknown;
   #environment: Readonly<Record<string, string>> | undefined;
   #done = 0;
   #forecast: Promise<Forecast> | undefined;
-  #saveTimer: NodeJS.Timeout | undefined;
-  #saveMs = 0;
 
   /** With the script of an earlier session, `load` is not needed. */
   constructor(workspace: Workspace, script?: Script) {
@@ -167,7 +164,7 @@ export class Session implements Context {
     await this.engine.idle();
     this.workspace.options.signal?.removeEventListener("abort", this.#onAbort);
     (await this.#forecast)?.stop();
-    clearTimeout(this.#saveTimer);
+    this.#saver.cancel();
     // What the top level asked `stale()` about has been dealt with only if all that it wanted was built.
     if (this.failures.length === 0 && !this.stopping) for (const keep of this.#topLevel?.onSuccess ?? []) keep();
     if (!this.workspace.options.readOnly) {
@@ -177,7 +174,7 @@ export class Session implements Context {
       this.#save();
       if (this.ran.length + this.restored.length > 0) this.workspace.expireDisplaced();
     }
-    this.#warnOfDisplaced();
+    warnOfDisplaced(this);
     for (const work of this.atEnd.splice(0)) await work();
     const { ran, restored, failures } = this;
     const ok = failures.length === 0 && !this.stopping;
@@ -263,13 +260,7 @@ export class Session implements Context {
   }
 
   saveSoon(): void {
-    this.#saveTimer ??= setTimeout(
-      () => {
-        this.#saveTimer = undefined;
-        this.#save();
-      },
-      Math.max(SAVE_INTERVAL_MS, 20 * this.#saveMs),
-    ).unref();
+    this.#saver.soon();
   }
 
   lazily<Module>(name: string, load: () => Promise<Module>): Promise<Module> {
@@ -278,14 +269,12 @@ export class Session implements Context {
   }
 
   #save(): void {
-    const start = nowMs();
     try {
       this.workspace.save();
     } catch (error) {
       this.#report({ target: this.workspace.statePath, chain: [], error: toError(error) });
       this.stop();
     }
-    this.#saveMs = nowMs() - start;
   }
 
   #report(failure: BuildFailure): void {
@@ -295,17 +284,5 @@ export class Session implements Context {
     this.failures.push(failure);
     this.emit({ type: "failure", ...failure });
     if (!this.workspace.options.keepGoing || failure.error instanceof RunawayError) this.stop();
-  }
-
-  #warnOfDisplaced(): void {
-    if (this.displaced.size === 0) return;
-    const paths = [...this.displaced.keys()];
-    const names = paths.slice(0, 3).join(", ") + (paths.length > 3 ? ` and ${paths.length - 3} more` : "");
-    const folder = this.root.normalize(this.workspace.displacedFolder());
-    const were =
-      paths.length === 1
-        ? "was in a rule's way and is not as tcmake made it. It is"
-        : "were in a rule's way and are not as tcmake made them. They are";
-    this.emit({ type: "warning", message: `${names} ${were} kept in ${folder} for 30 days.` });
   }
 }

@@ -1,10 +1,12 @@
-// Keeps the graph in step with the build file: what a removed rule made, and keys that nothing uses any more.
+// The chores around a build: what a removed rule made, what was in a rule's way, and keys that nothing uses any more.
 import { rmdirSync } from "node:fs";
 import { Edge, type KeyId, State } from "../../core/engine/key.ts";
 import { ABSENT, stampOf } from "../../core/files/stamp.ts";
+import { firstFew } from "../../core/wording.ts";
 import type { Context } from "../context.ts";
 import { DIRECTORY, Flag, KeyKind } from "../keys/catalogue.ts";
 import { recordedOutputs, setFlag, setMaker } from "../keys/makers.ts";
+import { DISPLACED_DAYS } from "./workspace.ts";
 
 /**
  * What a removed rule made stays hidden from globs, as in a clean build, until someone edits it: then it is theirs.
@@ -79,4 +81,16 @@ function isWorthKeeping(context: Context, key: KeyId): boolean {
   if (graph.kind[key] !== KeyKind.SNAPSHOT) return graph.kind[key] === KeyKind.TOP;
   const [kind, name] = JSON.parse(graph.name(key)) as [number, string];
   return kind !== KeyKind.FILE || isWorthKeeping(context, graph.find(kind, name));
+}
+
+export function warnOfDisplaced(context: Context): void {
+  if (context.displaced.size === 0) return;
+  const paths = [...context.displaced.keys()];
+  const names = firstFew(paths, 3);
+  const folder = context.root.normalize(context.workspace.displacedFolder());
+  const were =
+    paths.length === 1
+      ? "was in a rule's way and is not as tcmake made it. It is"
+      : "were in a rule's way and are not as tcmake made them. They are";
+  context.emit({ type: "warning", message: `${names} ${were} kept in ${folder} for ${DISPLACED_DAYS} days.` });
 }

@@ -20,7 +20,7 @@ import { explainStateError } from "./state-errors.ts";
 
 /** Holds the lock tokens of the builds that a process runs inside. */
 export const ANCESTORS_VARIABLE = "TCMAKE_BUILDS";
-const DISPLACED_DAYS = 30;
+export const DISPLACED_DAYS = 30;
 
 export class Workspace {
   readonly options: SessionOptions;

@@ -1,13 +1,10 @@
-// The failures of helpers. Each names the operation and the path, and has the `code` and `path` of Node's own errors.
-import { getSystemErrorMap } from "node:util";
 import { describeValue } from "../../core/process/quote.ts";
-import { didYouMean } from "../../core/spelling.ts";
+import { didYouMean, errnoText } from "../../core/wording.ts";
 
 const failures = new WeakSet<Error>();
 
 export function failure(operation: string, path: string, code: string, reason?: string, cause?: unknown): Error {
-  const standard = (): string => [...getSystemErrorMap().values()].find(([name]) => name === code)?.[1] ?? code;
-  const error = new Error(`${operation}: ${path}: ${reason ?? standard()}.`, cause === undefined ? {} : { cause });
+  const error = new Error(`${operation}: ${path}: ${reason ?? errnoText(code)}.`, cause === undefined ? {} : { cause });
   failures.add(error);
   return Object.assign(error, { code, path });
 }

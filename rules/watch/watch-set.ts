@@ -3,20 +3,10 @@ import { type Dirent, readdirSync } from "node:fs";
 import type { Graph } from "../../core/engine/graph.ts";
 import { Edge, type Edges, type KeyId } from "../../core/engine/key.ts";
 import { childOf, parentOf, type Root } from "../../core/files/paths.ts";
-import { KeyKind } from "../keys/catalogue.ts";
+import { isVolatile, KeyKind, PATH_KINDS } from "../keys/catalogue.ts";
 import { keysOf } from "../keys/edges.ts";
 import { Dependants } from "./dependants.ts";
 import type { PathWatcher } from "./path-watcher.ts";
-
-/** The kinds of key whose name is a path. */
-const PATH_KINDS: readonly number[] = [
-  KeyKind.FILE,
-  KeyKind.OUTPUT,
-  KeyKind.FOLDER,
-  KeyKind.PRESENCE,
-  KeyKind.UNMAKEABLE,
-  KeyKind.EXECUTABLE,
-];
 
 export interface Hints {
   keys: Set<KeyId>;
@@ -60,7 +50,7 @@ export class WatchSet {
   async add(keys: Iterable<KeyId>): Promise<void> {
     const added = new Map<string, KeyId[]>();
     for (const key of this.#enrol([...keys, ...this.#gained.splice(0)])) {
-      if (this.#isVolatile(key)) this.volatile.add(key);
+      if (isVolatile(this.graph, key)) this.volatile.add(key);
       if (PATH_KINDS.includes(this.graph.kind[key])) append(added, parentOf(this.graph.name(key)), key);
     }
     for (const [folder, members] of added) {
@@ -180,12 +170,6 @@ export class WatchSet {
         if (this.has(graph.find(KeyKind.OUTPUT, path))) this.#paths.watch(path);
       } else if (PATH_KINDS.some((kind) => this.has(graph.find(kind, path)))) this.#paths.follow(path);
     }
-  }
-
-  #isVolatile(key: KeyId): boolean {
-    const kind = this.graph.kind[key];
-    if (kind === KeyKind.SETTING) return this.graph.name(key) === "always";
-    return kind === KeyKind.ORACLE || kind === KeyKind.IMAGE;
   }
 
   #followEdges(key: KeyId, edges: Edges["edges"]): void {

@@ -3,7 +3,7 @@ import { mkdirSync, mkdtempSync, realpathSync, rmSync } from "node:fs";
 import { availableParallelism, cpus, tmpdir } from "node:os";
 import { join, resolve } from "node:path";
 import { parseArgs } from "node:util";
-import { didYouMean } from "../../core/spelling.ts";
+import { didYouMean } from "../../core/wording.ts";
 import { Bench, Unavailable } from "./bench.ts";
 import { cacheRows } from "./rows/cache.ts";
 import { editRows } from "./rows/edit.ts";

@@ -1,4 +1,4 @@
-// A cluster that shares the project's file system. All that an engine has to provide is a Scheduler.
+// A cluster that shares the project's file system. All that an executor has to provide is a Scheduler.
 // The job is a small script that runs the command and leaves a report in a shared folder. It succeeds whatever the command
 // does, so a failure of the client is always the cluster's, and never mistaken for the command's.
 import { readFileSync, rmSync, statSync } from "node:fs";

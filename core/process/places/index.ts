@@ -1,9 +1,21 @@
-// Which place a command's options choose.
+// The places where a command can run: those that its options choose, and the executors of a whole build.
+
+import type { Environment } from "../environment.ts";
 import type { CommandHost } from "../host.ts";
 import type { Settings } from "../settings.ts";
+import type { Scheduler } from "./cluster.ts";
 import { containerPlace } from "./container.ts";
 import type { Place } from "./place.ts";
 import { sshPlace } from "./ssh.ts";
+
+/** The executors, by the name that `--executor` takes. Each is loaded when it is used. */
+export const SCHEDULERS = {
+  slurm: async (env: Environment): Promise<Scheduler> => (await import("./slurm.ts")).slurm(env),
+};
+
+export type SchedulerName = keyof typeof SCHEDULERS;
+
+export const EXECUTORS: readonly string[] = ["local", ...Object.keys(SCHEDULERS)];
 
 /** Undefined for this machine. */
 export function placeOf(settings: Settings, host: CommandHost): Place | undefined {

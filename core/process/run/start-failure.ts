@@ -1,15 +1,10 @@
 // Why a process could not start, in words that name the cause and the remedy.
 import { closeSync, openSync, readSync, statSync } from "node:fs";
-import { getSystemErrorMap } from "node:util";
+import { errnoText } from "../../wording.ts";
 import type { Found } from "../environment.ts";
 import type { Ending, ProcessSpec } from "../launcher.ts";
 import type { Stage } from "../plan.ts";
 import { Failure } from "./job.ts";
-
-export function errnoText(code: string | undefined): string {
-  for (const [name, text] of getSystemErrorMap().values()) if (name === code) return text;
-  return code ?? "unknown error";
-}
 
 export function fileFailure(stage: Stage, option: string, path: string, code: string | undefined): Failure {
   const isOutput = option !== "fileStdin";

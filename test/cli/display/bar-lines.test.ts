@@ -3,6 +3,7 @@ import { test } from "node:test";
 import fc from "fast-check";
 import { drawBar } from "../../../cli/display/bar-lines.ts";
 import { NO_PAINT } from "../../../cli/display/terminal.ts";
+import { propertyRuns } from "../../support/property.ts";
 
 const canvas = { columns: 80, rows: 24, paint: NO_PAINT, isUnicode: false };
 
@@ -31,5 +32,6 @@ test("it fits any window, whatever runs", () => {
       assert.ok(lines.length <= Math.max(1, rows / 2));
       for (const line of lines) assert.ok(line.length < columns, line);
     }),
+    propertyRuns(100),
   );
 });

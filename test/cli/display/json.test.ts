@@ -3,6 +3,7 @@ import { test } from "node:test";
 import fc from "fast-check";
 import { JsonDisplay } from "../../../cli/display/json.ts";
 import { project, rules } from "../../support/project.ts";
+import { propertyRuns } from "../../support/property.ts";
 
 const parse = (text) =>
   text
@@ -58,5 +59,6 @@ test("output can be put together again byte for byte, and text stays text howeve
       );
       if (typeof sent === "string") assert.equal(pieces.map(({ text }) => text).join(""), sent);
     }),
+    propertyRuns(100),
   );
 });

@@ -2,6 +2,7 @@ import assert from "node:assert/strict";
 import { test } from "node:test";
 import fc from "fast-check";
 import { Transcript } from "../../../cli/display/transcript.ts";
+import { propertyRuns } from "../../support/property.ts";
 
 test("however output is cut and interleaved, each command's comes out whole, in order and in lines", () => {
   const command = fc.record({
@@ -31,5 +32,6 @@ test("however output is cut and interleaved, each command's comes out whole, in 
         for (const text of texts(pieces).slice(0, -1)) assert.ok(text.endsWith("\n"));
       }
     }),
+    propertyRuns(100),
   );
 });

@@ -5,6 +5,7 @@ import { Dag } from "../../../cli/reports/dag.ts";
 import { editCosts } from "../../../cli/reports/edit-costs.ts";
 import { Graph } from "../../../core/engine/graph.ts";
 import { Flag, KeyKind } from "../../../rules/keys/catalogue.ts";
+import { propertyRuns } from "../../support/property.ts";
 
 /** Node `at` has the key `at + 1`, and depends on the keys in `needs`. */
 function dagOf(nodes) {
@@ -43,6 +44,7 @@ test("edit costs and the critical path agree with their definitions on any graph
       assert.equal(total(path), Math.max(...keys.map(longest)));
       assert.ok(path.slice(1).every((key, at) => nodes[key - 1].needs.includes(path[at])));
     }),
+    propertyRuns(100),
   );
 });
 

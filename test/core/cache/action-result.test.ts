@@ -3,6 +3,7 @@ import { test } from "node:test";
 import fc from "fast-check";
 import { decodeList, encodeList } from "../../../core/cache/action-result.ts";
 import { Damage } from "../../../core/cache/entry.ts";
+import { propertyRuns } from "../../support/property.ts";
 
 const HASH = "ab".repeat(32);
 // output_files { path: "x" digest { hash: HASH size_bytes: 300 } }
@@ -28,6 +29,7 @@ test("any list is read back as it was written", () => {
     fc.property(fc.array(listed), (list) => {
       assert.equal(JSON.stringify(decodeList(encodeList(list))), JSON.stringify(list));
     }),
+    propertyRuns(100),
   );
 });
 
