@@ -106,7 +106,7 @@ export class Clearing {
 export function isAsMade({ graph, disk }: Context, path: string, made: [KeyId, Fingerprint] | undefined): boolean {
   const file = graph.find(KeyKind.FILE, path);
   const [key, value] = made ?? (file !== 0 && graph.maker[file] === file ? [file, graph.value[file]] : []);
-  return key !== undefined && disk.measureNow(key).value === value;
+  return key !== undefined && graph.maker[key] !== 0 && disk.measureNow(key).value === value;
 }
 
 function statsOf(path: string): Stats | undefined {

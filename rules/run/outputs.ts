@@ -83,7 +83,7 @@ export class Outputs implements JobOutputs {
     if (tops.length === 1 && stats[0].isFile()) {
       graph.set("stamp", this.#key, NO_STAMP);
       await disk.refresh(this.#key);
-    } else edges = await this.#collectEntries(tops);
+    } else edges = await this.#collectEntries(run, tops);
     for (const path of run.byProducts) if (!run.owns(path)) await this.#collectByProduct(path);
     const current = new Set(keysOf(edges.edges));
     for (const key of former) if (!current.has(key)) this.#disown(key);
@@ -118,7 +118,7 @@ export class Outputs implements JobOutputs {
   }
 
   /** An edge for everything at and beneath these paths. */
-  async #collectEntries(tops: readonly string[]): Promise<Edges> {
+  async #collectEntries(run: Run, tops: readonly string[]): Promise<Edges> {
     const { graph, root, disk, engine } = this.#context;
     const paths = new Set(tops.flatMap((path) => entriesUnder(root, path)));
     const keys = Array.from(paths, (path) => graph.intern(KeyKind.OUTPUT, path));
@@ -127,10 +127,24 @@ export class Outputs implements JobOutputs {
     trail.add(keys, Edge.OUTPUT);
     for (const [at, key] of keys.entries()) {
       trail.values[at] = values[at];
-      setMaker(graph, key, this.#key);
+      if (!this.#isBystander(run, key)) setMaker(graph, key, this.#key);
     }
     for (const path of paths) if (path !== this.#match.out) engine.forget(graph.find(KeyKind.FILE, path));
     return trail;
+  }
+
+  /**
+   * Whether it is a file that was already in a folder which the rule does not start empty, and that the rule has never
+   * written. It is part of the folder's value, but not tcmake's to delete.
+   */
+  #isBystander({ produced }: Run, output: KeyId): boolean {
+    const { graph, disk } = this.#context;
+    const { outs, rule } = this.#match;
+    const path = graph.name(output);
+    if (graph.maker[output] === this.#key || outs.includes(path) || produced.has(path)) return false;
+    const wasCleared = !rule.options.keepOutputs && outs.some((out) => isWithin(path, out));
+    if (wasCleared || this.#attempt === undefined || this.#isNew(path, this.#attempt)) return false;
+    return disk.statusOf(output)?.own.isDirectory() === false;
   }
 
   /** A by-product is hidden from globs and can be cleaned up, but its loss does not rerun the rule. */

@@ -76,3 +76,38 @@ test("what was displaced goes after 30 days", async (t) => {
   await p.build({ targets: ["site"] });
   assert.deepEqual(displaced(p), [recent]);
 });
+
+const SHARED_FOLDERS = {
+  "a folder that a rule produces": rules`
+    rule("stamp", { deps: "in" }, async ({ out }) => { await $'mkdir -p gen; cp in gen/made; cp in #{out}'; produces("gen"); });
+    want("stamp");`,
+  "a directory output that is kept between runs": rules`
+    rule("gen/", { deps: "in", keepOutputs: true }, () => $'cp in gen/made');
+    want("gen");`,
+};
+
+for (const [place, makefile] of Object.entries(SHARED_FOLDERS)) {
+  const files = { "Makefile.ts": makefile, in: "1", "gen/deep/notes": "mine" };
+
+  test(`a hand-written file in ${place} outlives the rule's later runs`, async (t) => {
+    const p = project(t, files);
+    for (const text of ["2", "3", "4"]) {
+      p.write("in", text);
+      await p.build();
+      assert.equal(p.read("gen/made"), text);
+    }
+    const copies = ["gen/deep/notes", ...displaced(p)].filter((path) => p.has(path));
+    assert.deepEqual(
+      copies.map((path) => p.read(path)),
+      ["mine"],
+    );
+    await p.runs([]);
+  });
+
+  test(`--clean leaves a hand-written file in ${place}`, async (t) => {
+    const p = project(t, files);
+    await p.build();
+    assert.equal((await p.run(["--clean"])).status, 0);
+    assert.deepEqual([p.has("gen/made"), p.has("gen/deep/notes")], [false, true]);
+  });
+}
