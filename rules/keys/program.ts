@@ -3,6 +3,7 @@ import { posix } from "node:path";
 import type { KeyId } from "../../core/engine/key.ts";
 import { Trail } from "../../core/engine/trail.ts";
 import { fingerprintOf } from "../../core/files/hash.ts";
+import { defaultPath } from "../../core/process/environment.ts";
 import type { StageFacts } from "../../core/process/host.ts";
 import type { Context } from "../context.ts";
 import { type DescribedKind, KeyKind } from "./catalogue.ts";
@@ -11,17 +12,26 @@ import { settingKey } from "./setting.ts";
 /** The name, then the folders to search; null stands for the inherited PATH. */
 type Search = [name: string, ...folders: (string | null)[]];
 
-export function programKey(context: Context, name: string, { path, cwd }: StageFacts): KeyId {
+/** The key of the search, then any other that it rests on. */
+export function programKeys(context: Context, name: string, { path, cwd }: StageFacts): [KeyId, ...KeyId[]] {
   const folder = (text: string): string => context.root.normalize(posix.resolve(cwd, text));
-  const base = path.base === undefined ? [null] : path.base.split(":").map(folder);
+  const spelledOut = path.base === undefined ? pathThatDependsOn(context, cwd) : undefined;
+  const base = (path.base ?? spelledOut)?.split(":").map(folder) ?? [null];
   const search: Search = [name, ...path.before.map(folder), ...base, ...path.after.map(folder)];
-  return context.graph.intern(KeyKind.PROGRAM, JSON.stringify(search));
+  const key = context.graph.intern(KeyKind.PROGRAM, JSON.stringify(search));
+  return spelledOut === undefined ? [key] : [key, settingKey(context, "env:PATH")];
+}
+
+/** The inherited PATH, if a relative folder in it means something else from `cwd` than from the root. */
+function pathThatDependsOn(context: Context, cwd: string): string | undefined {
+  const inherited = cwd === context.root.path ? undefined : context.getEnv("PATH");
+  return inherited?.split(":").some((folder) => !folder.startsWith("/")) ? inherited : undefined;
 }
 
 /** The files that the name could lead to, in the order tried. */
 export function programCandidates(context: Context, key: KeyId): string[] {
   const [name, ...folders] = JSON.parse(context.graph.name(key)) as Search;
-  const inherited = (context.getEnv("PATH") ?? "/usr/bin:/bin").split(":");
+  const inherited = (context.getEnv("PATH") ?? defaultPath).split(":");
   return folders
     .flatMap((folder) => folder ?? inherited)
     .map((folder) => context.root.normalize(`${folder || "."}/${name}`));

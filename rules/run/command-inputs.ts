@@ -5,7 +5,7 @@ import type { KeyId } from "../../core/engine/key.ts";
 import type { Invocation, StageFacts } from "../../core/process/host.ts";
 import { KeyKind } from "../keys/catalogue.ts";
 import { imageKey } from "../keys/image.ts";
-import { programCandidates, programKey } from "../keys/program.ts";
+import { programCandidates, programKeys } from "../keys/program.ts";
 import { settingKey } from "../keys/setting.ts";
 import { learn } from "./learn.ts";
 import { faultOf } from "./need-paths.ts";
@@ -32,14 +32,14 @@ export async function dependOnInputs(run: Run, step: Step, { stages, commandLine
         if (!isMadeOnTheWay(run, path, program, commandLine)) programFiles.set(path, true);
         continue;
       }
-      const key = programKey(context, program, stage);
+      const [key, ...others] = programKeys(context, program, stage);
       // A rule may put the program in a folder that the command adds to its PATH.
       const hasOwnPath = stage.path.base !== undefined || stage.path.before.length + stage.path.after.length > 0;
       const built = hasOwnPath
         ? programCandidates(context, key).find((path) => context.rules.isNamed(path))
         : undefined;
       if (built !== undefined) programFiles.set(built, true);
-      keys.push(key);
+      keys.push(key, ...others);
     }
   }
   if (programFiles.size > 0) await learn(run, step, programFiles, undefined);

@@ -7,7 +7,7 @@ import { findProgram } from "../../core/process/environment.ts";
 import { factsOf } from "../../core/process/facts.ts";
 import { checkText, quote as quoteWord } from "../../core/process/quote.ts";
 import { scopeEnvironment, withCommandLog } from "../../core/process/within.ts";
-import { programKey } from "../keys/program.ts";
+import { programKeys } from "../keys/program.ts";
 import { relyOn } from "../load/guard-process.ts";
 import { failure } from "./errors.ts";
 import { factOf } from "./look.ts";
@@ -40,10 +40,10 @@ function search(operation: Operation, name: string): Promise<string | undefined>
     if (caller) {
       const { graph, engine } = caller.context;
       const [facts] = factsOf(CommandValue.planOf(command(name)), caller);
-      const key = programKey(caller.context, name, facts);
+      const [key, ...others] = programKeys(caller.context, name, facts);
       // The caller may have installed it since it was last looked for.
       if (caller.asker()) for (const stale of [...graph.dependenciesOf(key), key]) engine.forget(stale);
-      await caller.depend([key]);
+      await caller.depend([key, ...others]);
     }
     const found = findProgram(name, scopeEnvironment().PATH, operation.place(".").absolute);
     return found?.executable ? normalize(found.path) : undefined;
