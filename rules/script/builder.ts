@@ -79,8 +79,8 @@ export class ScriptBuilder {
     const writer = this.#writer;
     const isInteger = typeof value === "number" || writer.integers.has(writer.variableOf(value) ?? "");
     if (isInteger) writer.integer(value);
-    const [variable, marked] = this.#declare(name, isInteger);
-    writer.line(`${variable}=${this.#assigned(value)}`);
+    const [variable, marked] = writer.declare(name, isInteger);
+    writer.line(`${variable}=${writer.assigned(value)}`);
     return marked;
   }
 
@@ -90,13 +90,13 @@ export class ScriptBuilder {
     const name = this.#writer.variableOf(variable);
     if (name === undefined) throw new TypeError("set() takes a variable of this script, as let() gives it.");
     if (this.#writer.integers.has(name)) this.#writer.integer(value);
-    this.#writer.line(`${name}=${this.#assigned(value)}`);
+    this.#writer.line(`${name}=${this.#writer.assigned(value)}`);
   }
 
   /** Runs the command, and gives its stdout without final newlines. */
   capture(name: string, command: Command): Variable<Text> {
     const text = this.#writer.command(command);
-    const [variable, marked] = this.#declare(name);
+    const [variable, marked] = this.#writer.declare(name);
     // "$((" would start arithmetic.
     this.#writer.checked(`${variable}=$(${text.startsWith("(") ? ` ${text} ` : text})`);
     return marked as Variable<Text>;
@@ -106,9 +106,9 @@ export class ScriptBuilder {
   argument(name: string, fallback?: string): Variable<Text> {
     const writer = this.#writer;
     writer.word(this.rest[0]);
-    const [variable, marked] = this.#declare(name);
+    const [variable, marked] = writer.declare(name);
     const otherwise =
-      fallback === undefined ? `tcmake_fail 'missing argument: ${name}' 2` : `${variable}=${this.#assigned(fallback)}`;
+      fallback === undefined ? `tcmake_fail 'missing argument: ${name}' 2` : `${variable}=${writer.assigned(fallback)}`;
     writer.line(`if [ $# -gt 0 ]; then ${variable}=$1; shift; else ${otherwise}; fi`);
     return marked as Variable<Text>;
   }
@@ -116,7 +116,7 @@ export class ScriptBuilder {
   /** How many arguments `argument` has not taken. */
   argumentCount(): Int {
     this.#writer.word(this.rest[0]);
-    const [variable, marked] = this.#declare("argument_count", true);
+    const [variable, marked] = this.#writer.declare("argument_count", true);
     this.#writer.line(`${variable}=$#`);
     return marked as Int;
   }
@@ -125,9 +125,9 @@ export class ScriptBuilder {
   env(name: string, fallback?: string): Variable<Text> {
     checkEnvironmentName(name);
     const writer = this.#writer;
-    const [variable, marked] = this.#declare(`env_${name.toLowerCase()}`);
+    const [variable, marked] = writer.declare(`env_${name.toLowerCase()}`);
     const otherwise =
-      fallback === undefined ? `tcmake_fail '${name} is not set'` : `${variable}=${this.#assigned(fallback)}`;
+      fallback === undefined ? `tcmake_fail '${name} is not set'` : `${variable}=${writer.assigned(fallback)}`;
     writer.line(`if [ -n "\${${name}+set}" ]; then ${variable}=$${name}; else ${otherwise}; fi`);
     return marked as Variable<Text>;
   }
@@ -137,7 +137,7 @@ export class ScriptBuilder {
     checkEnvironmentName(name);
     if (!this.#writer.names.reserve(name))
       throw new TypeError(`${name} is a variable of this script already. Rename that.`);
-    this.#writer.line(`export ${name}=${this.#assigned(value)}`);
+    this.#writer.line(`export ${name}=${this.#writer.assigned(value)}`);
   }
 
   /** Changes the directory for all later statements. */
@@ -149,7 +149,7 @@ export class ScriptBuilder {
   integer(name: string, text: string): Variable<Int> {
     const writer = this.#writer;
     const value = writer.word(text);
-    const [variable, marked] = this.#declare(name, true);
+    const [variable, marked] = writer.declare(name, true);
     writer.checked(`${variable}=$(tcmake_integer ${value})`);
     return marked as Variable<Int>;
   }
@@ -159,12 +159,9 @@ export class ScriptBuilder {
     const writer = this.#writer;
     checkArithmetic(operators.join("1"));
     const terms = operands.map((operand) => writer.integer(operand).replace(/^-.*/, "($&)"));
-    const [variable, marked] = this.#declare("result", true);
-    writer.line(
-      `${variable}=$((${String.raw(operators, ...terms)
-        .trim()
-        .replace(/\s+/g, " ")}))`,
-    );
+    const [variable, marked] = writer.declare("result", true);
+    const expression = String.raw(operators, ...terms).trim();
+    writer.line(`${variable}=$((${expression.replace(/\s+/g, " ")}))`);
     return marked as Int;
   }
 
@@ -194,12 +191,7 @@ export class ScriptBuilder {
     writer.line(`case ${writer.word(value)} in`);
     for (const [patterns, body] of cases) {
       if (patterns.length === 0 && patterns !== "") throw new TypeError("A case needs at least one pattern.");
-      writer.line(
-        `${[patterns]
-          .flat()
-          .map((each) => writer.pattern(each))
-          .join(" | ")})`,
-      );
+      writer.line(`${writer.patterns([patterns].flat())})`);
       writer.block("other", () => {
         writer.build(body);
         writer.line(";;");
@@ -210,19 +202,19 @@ export class ScriptBuilder {
 
   /** Without a condition, it goes on until `break`. */
   while(condition: Condition | true, body: Body): void {
-    this.#loop(`while ${condition === true ? ":" : this.#writer.condition(condition)}; do`, body);
+    this.#writer.loop(`while ${condition === true ? ":" : this.#writer.condition(condition)}; do`, body);
   }
 
   for(name: string, words: readonly Word[], body: (item: Text) => void): void {
     const list = words.map((each) => ` ${this.#writer.word(each)}`).join("");
-    const [variable, marked] = this.#declare(name);
-    this.#loop(`for ${variable} in${list}; do`, () => body(marked as Text));
+    const [variable, marked] = this.#writer.declare(name);
+    this.#writer.loop(`for ${variable} in${list}; do`, () => body(marked as Text));
   }
 
   /** For each path that matches, which may be none. */
   forFiles(name: string, pattern: string, body: (path: Text) => void): void {
-    const [variable, marked] = this.#declare(name);
-    this.#loop(`for ${variable} in ${this.#writer.pattern(pattern)}; do`, () => {
+    const [variable, marked] = this.#writer.declare(name);
+    this.#writer.loop(`for ${variable} in ${this.#writer.pattern(pattern)}; do`, () => {
       this.#writer.line(`[ -e "$${variable}" ] || [ -h "$${variable}" ] || continue`);
       return body(marked as Text);
     });
@@ -231,18 +223,18 @@ export class ScriptBuilder {
   /** Runs the command to its end, then the body for each line of its stdout. What the body sets stays set. */
   forLines(name: string, command: Command, body: (line: Text) => void): void {
     const [all] = variablesIn(this.capture(`${name}_all`, command));
-    const [variable, marked] = this.#declare(name);
+    const [variable, marked] = this.#writer.declare(name);
     // On a descriptor of its own, so that the body's commands do not eat the lines.
     const head = `while [ -n "$${all}" ] && IFS= read -r ${variable} <&9; do`;
-    this.#loop(head, () => body(marked as Text), ` 9<<END || exit\n$${all}\nEND`);
+    this.#writer.loop(head, () => body(marked as Text), ` 9<<END || exit\n$${all}\nEND`);
   }
 
   break(): void {
-    this.#jump("break");
+    this.#writer.jump("break");
   }
 
   continue(): void {
-    this.#jump("continue");
+    this.#writer.jump("continue");
   }
 
   /** Gives a function that makes a call of it: a Command to run, capture, pipe or ask. */
@@ -260,7 +252,7 @@ export class ScriptBuilder {
     writer.line(`${own}() {`);
     writer.block("function", () => {
       const values = parameters.map((parameter, at) => {
-        const [variable, marked] = this.#declare(parameter);
+        const [variable, marked] = writer.declare(parameter);
         writer.line(`${variable}=${at < 9 ? `$${at + 1}` : `\${${at + 1}}`}`);
         return marked;
       });
@@ -271,10 +263,8 @@ export class ScriptBuilder {
     return (...values) => {
       if (values.length !== parameters.length)
         throw new TypeError(`The function ${name} takes ${parameters.length} values, but was given ${values.length}.`);
-      return command(
-        own,
-        (values as readonly Word[]).map((value) => (typeof value === "number" ? String(value) : value)),
-      );
+      const words = (values as readonly Word[]).map((value) => (typeof value === "number" ? String(value) : value));
+      return command(own, words);
     };
   }
 
@@ -304,29 +294,5 @@ export class ScriptBuilder {
     writer.line("{");
     writer.block("other", body);
     writer.checked(`}${to("<", fileStdin)}${to(arrow, fileStdout)}${errors}`);
-  }
-
-  #declare(name: string, isInteger = false): [variable: string, marked: string] {
-    const variable = this.#writer.names.claim(name);
-    if (isInteger) this.#writer.integers.add(variable);
-    return [variable, placeholder(variable)];
-  }
-
-  /** Text is always quoted here, since a bare word would look like a command whose output was meant. */
-  #assigned(value: Word): string {
-    const text = this.#writer.word(value);
-    if (text === '"$@"') throw new TypeError("The rest of the arguments is a list, which no variable can hold.");
-    return typeof value === "number" || /^['"]/.test(text) ? text : `'${text}'`;
-  }
-
-  #loop(head: string, body: Body, tail = ""): void {
-    this.#writer.line(head);
-    this.#writer.block("loop", body);
-    this.#writer.line(`done${tail}`);
-  }
-
-  #jump(keyword: string): void {
-    if (!this.#writer.blocks.includes("loop")) throw new TypeError(`${keyword}() works only in a loop.`);
-    this.#writer.line(keyword);
   }
 }

@@ -73,6 +73,11 @@ export class Writer {
     return patternText(this.#text(pattern));
   }
 
+  /** The choices of one branch of a `case`. */
+  patterns(patterns: readonly string[]): string {
+    return patterns.map((each) => this.pattern(each)).join(" | ");
+  }
+
   /** As an operand of arithmetic. */
   integer(value: Word): string {
     if (typeof value === "number" && Number.isInteger(value) && Math.abs(value) <= LARGEST) return String(value);
@@ -113,7 +118,7 @@ export class Writer {
         for (const side of [question.left, question.right]) this.integer(side);
         return `[ ${this.word(question.left)} ${question.operator} ${this.word(question.right)} ]`;
       case "matches":
-        return `case ${this.word(question.text)} in ${question.patterns.map((each) => this.pattern(each)).join(" | ")}) true ;; *) false ;; esac`;
+        return `case ${this.word(question.text)} in ${this.patterns(question.patterns)}) true ;; *) false ;; esac`;
       case "succeeds": {
         const text = this.command(question.command, true);
         return text.includes("|") ? list(text) : text;
@@ -125,6 +130,31 @@ export class Writer {
       default:
         return list(question.conditions.map((each) => this.condition(each, true)).join(` ${question.kind} `));
     }
+  }
+
+  /** A new variable: its name in the script, and the placeholder that stands for it. */
+  declare(name: string, isInteger = false): [variable: string, marked: string] {
+    const variable = this.names.claim(name);
+    if (isInteger) this.integers.add(variable);
+    return [variable, placeholder(variable)];
+  }
+
+  /** Text is always quoted here, since a bare word would look like a command whose output was meant. */
+  assigned(value: Word): string {
+    const text = this.word(value);
+    if (text === '"$@"') throw new TypeError("The rest of the arguments is a list, which no variable can hold.");
+    return typeof value === "number" || /^['"]/.test(text) ? text : `'${text}'`;
+  }
+
+  loop(head: string, body: () => unknown, tail = ""): void {
+    this.line(head);
+    this.block("loop", body);
+    this.line(`done${tail}`);
+  }
+
+  jump(keyword: string): void {
+    if (!this.blocks.includes("loop")) throw new TypeError(`${keyword}() works only in a loop.`);
+    this.line(keyword);
   }
 
   finish(): string {
