@@ -21,7 +21,7 @@ export const ERRANDS: Table<Errand> = {
 const afterBuild = async (): Promise<Mode> => (await import("./modes/after-build.ts")).buildAndFollowUp;
 
 /** Flags with the same entry can be used together. */
-export const MODES: Table<Mode> = {
+const MODES: Table<Mode> = {
   profile: afterBuild,
   compdb: afterBuild,
   prune: afterBuild,

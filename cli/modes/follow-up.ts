@@ -1,7 +1,8 @@
 // What the modes that follow a build have in common.
-import { lstatSync, readFileSync, statSync, writeFileSync } from "node:fs";
+import { readFileSync, statSync, writeFileSync } from "node:fs";
 import { join, relative, resolve } from "node:path";
 import type { KeyId } from "../../core/engine/key.ts";
+import { entryAt } from "../../core/files/probe.ts";
 import { writeIfChanged } from "../../core/files/write.ts";
 import type { Survey } from "../../rules/inspect/survey.ts";
 import type { Session } from "../../rules/session/session.ts";
@@ -75,11 +76,7 @@ export class ReportFile {
   }
 
   #kind(): "file" | "folder" | "other" | undefined {
-    try {
-      const stats = lstatSync(this.path);
-      return stats.isFile() ? "file" : stats.isDirectory() ? "folder" : "other";
-    } catch {
-      return undefined;
-    }
+    const stats = entryAt(this.path);
+    return stats && (stats.isFile() ? "file" : stats.isDirectory() ? "folder" : "other");
   }
 }

@@ -1,7 +1,7 @@
 // `--watch`: builds, and builds again whenever something that the build rested on changes.
 import type { BuildEvent } from "../../core/engine/events.ts";
-import { toError } from "../../rules/errors.ts";
 import { libraries } from "../../rules/library.ts";
+import { failureOfBuild } from "../../rules/session/result.ts";
 import { Watcher } from "../../rules/watch/watcher.ts";
 import type { Request } from "../request.ts";
 import { Keys } from "./watch-keys.ts";
@@ -27,7 +27,7 @@ export async function watchTargets(request: Request): Promise<number> {
     await watcher.run();
     return 0;
   } catch (error) {
-    display.show({ type: "failure", target: "the build", chain: [], error: toError(error) });
+    display.show({ type: "failure", ...failureOfBuild(error) });
     return 1;
   } finally {
     keys.pause();

@@ -7,7 +7,7 @@ import { HttpClient, type HttpOptions } from "./http.ts";
 import { type Limit, limitTo } from "./limit.ts";
 
 /** A miss may read them all. */
-export const MAX_LISTED = 16;
+const MAX_LISTED = 16;
 const MAX_LIST_BYTES = 1 << 16;
 /** For a smaller blob, asking whether the server has it costs as much as sending it. */
 const WORTH_ASKING_BYTES = 1 << 16;

@@ -3,7 +3,7 @@ import type Micromatch from "micromatch";
 import { loadModule } from "../package.ts";
 import { MAX_PATH_LENGTH } from "./paths.ts";
 
-export const MAX_BRACE_EXPANSIONS = 10_000;
+const MAX_BRACE_EXPANSIONS = 10_000;
 
 /** A range; a set in brackets, inside which braces are plain characters; or any one character. */
 const TOKEN =

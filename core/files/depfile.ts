@@ -2,7 +2,7 @@
 import { MAX_PATH_LENGTH } from "./paths.ts";
 
 export const MAX_DEPFILE_BYTES: number = 64 << 20;
-export const MAX_PREREQUISITES = 1_000_000;
+const MAX_PREREQUISITES = 1_000_000;
 
 /** The distinct prerequisites of all its rules, in order. `name` is for messages. */
 export function parseDepfile(source: string, name: string): string[] {

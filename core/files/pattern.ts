@@ -6,7 +6,7 @@ export interface PatternMatch {
   stems: string[];
 }
 
-export const MAX_WILDCARDS = 16;
+const MAX_WILDCARDS = 16;
 
 export class Pattern {
   readonly text: string;

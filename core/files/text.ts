@@ -3,7 +3,7 @@ import { isUtf8 } from "node:buffer";
 import { readFileSync, statSync } from "node:fs";
 
 /** V8's longest string is about twice this. */
-export const MAX_TEXT_BYTES: number = 256 << 20;
+const MAX_TEXT_BYTES: number = 256 << 20;
 
 /** `name` is for messages. A file that is too large is refused before any of it is read. */
 export function readTextFile(path: string, name: string): string {

@@ -7,7 +7,7 @@ import { constants } from "node:os";
 import type { Ending, LaunchSpec, Sink, Source } from "../process/launcher.ts";
 
 export const PROTOCOL_VERSION = 1;
-export const HEADER_SIZE = 12;
+const HEADER_SIZE = 12;
 /** Far more than Linux allows for arguments and environment. */
 export const MAX_REQUEST = 1 << 26;
 const MAX_REPLY = 1 << 20;

@@ -1,6 +1,6 @@
 // What a build needs to know about a plan without running it.
 import { isAbsolute, resolve } from "node:path";
-import { loadModule } from "../package.ts";
+import { digestOf } from "../files/hash.ts";
 import { basePath, inherits } from "./environment.ts";
 import type { CommandHost, StageFacts } from "./host.ts";
 import { knownFilters } from "./known-filters.ts";
@@ -64,7 +64,7 @@ export function signatureOf(plan: Plan, mode: string): string | undefined {
     const { settings, wanted } = stage;
     const { signals: _, inputs, ...rest } = settings;
     const sources = inputs.map((input) =>
-      "data" in input && input.data instanceof Uint8Array ? { sha256: digest(input.data) } : input,
+      "data" in input && input.data instanceof Uint8Array ? { sha256: digestOf(input.data) } : input,
     );
     if (stage.type === "filter") return [knownFilters.get(stage.filter)?.signature, rest, wanted];
     const { program } = stage;
@@ -79,8 +79,4 @@ export function runsCallerCode(plan: Plan): boolean {
     plan.stages.some((stage) => stage.type === "filter" && !knownFilters.has(stage.filter)) ||
     plan.stages[0].settings.inputs.some((input) => "data" in input && isStream(input.data))
   );
-}
-
-function digest(bytes: Uint8Array): string {
-  return loadModule<typeof import("node:crypto")>("node:crypto").createHash("sha256").update(bytes).digest("hex");
 }

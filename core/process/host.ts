@@ -37,8 +37,6 @@ export interface Invocation {
    * Undefined if a function or a stream is part of it.
    */
   signature(): string | undefined;
-  /** POSIX sh text that does the same from the host's folder; undefined if there is none. */
-  toShell(): string | undefined;
   /** Never rejects because of the command: a failure is in the outcome. */
   start(context: RunContext): Promise<Outcome>;
 }

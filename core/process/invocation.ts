@@ -2,12 +2,10 @@
 import type { Description } from "./description.ts";
 import { factsOf, runsCallerCode, signatureOf } from "./facts.ts";
 import { type Invocation, type Outcome, type RunContext, type StageFacts, scopes } from "./host.ts";
-import { withoutFilters } from "./known-filters.ts";
 import type { Link } from "./link.ts";
 import { blame, type Origin } from "./origin.ts";
 import { labelOf, makePlan, type Plan } from "./plan.ts";
 import type { Job } from "./run/job.ts";
-import { shellText } from "./to-shell.ts";
 import { currentScope } from "./within.ts";
 
 type Execute = (job: Job, context: RunContext) => Promise<Outcome>;
@@ -69,12 +67,6 @@ class PlannedInvocation implements Invocation {
   signature(): string | undefined {
     // No recorded result could give the caller a stream again.
     return this.#job.link?.stdout ? undefined : signatureOf(this.#job.plan, this.mode);
-  }
-
-  toShell(): string | undefined {
-    const { plan, scope, link } = this.#job;
-    const processes = this.runsCallerCode || link?.stdin ? undefined : withoutFilters(plan);
-    return processes && shellText(processes, scope.host);
   }
 
   start(context: RunContext): Promise<Outcome> {

@@ -17,20 +17,17 @@ export function shellText(
   pipeline: (stages: readonly string[]) => string = pipelineText,
 ): string {
   const { inputs } = plan.stages[0].settings;
-  const isOneFile = inputs.length === 1 && "file" in inputs[0];
+  const loneFile = inputs.length === 1 && "file" in inputs[0] ? inputs[0].file : undefined;
   const readsNothing = inputs.length === 0 && stdin === "empty" && !plan.interactive;
-  const source = isOneFile
-    ? ` <${quoteArgument((inputs[0] as { file: string }).file)}`
-    : readsNothing
-      ? " </dev/null"
-      : "";
+  const sourceFile = readsNothing ? "/dev/null" : loneFile;
+  const source = sourceFile === undefined ? "" : ` <${quoteArgument(sourceFile)}`;
   const shared = sharedFiles(plan);
   const stages = plan.processes.map((stage, index) => {
     const text = stageText(stage, plan, host) + (index === 0 ? source : "") + sinks(stage, plan, shared);
     if (stage.wanted.exit !== "any") return expecting(text, stage.settings.expect);
     return stage === plan.last ? text : `{ ${text} || true; }`;
   });
-  if (inputs.length > 0 && !isOneFile) {
+  if (inputs.length > 0 && loneFile === undefined) {
     const feed = inputs.length === 1 ? inputText(inputs[0]) : `{ ${inputs.map(inputText).join(" && ")}; }`;
     // Only the reading of a file can fail.
     if (inputs.some((input) => "file" in input)) stages.unshift(feed);

@@ -8,7 +8,7 @@ import type { RunNote } from "../run/note.ts";
 import { declaringContext } from "./declare.ts";
 
 /** A key is held in memory and stored whole, so large data belongs in a file. */
-export const MAX_QUESTION_LENGTH: number = 1 << 20;
+const MAX_QUESTION_LENGTH: number = 1 << 20;
 
 /** Asked once in every build that reaches it; its askers rerun only when the answer differs. */
 export function oracle<A extends Json[], T extends Json>(

@@ -42,12 +42,7 @@ export async function ask(caller: Caller, question: Question): Promise<string[]>
   const key = queryKey(context, question, asker);
   // What the caller sees now may differ from what the check of its record saw, before it had done anything.
   if (asker !== undefined || "outputs" in question) context.engine.forget(key);
-  const subjects =
-    "glob" in question
-      ? question.glob.filter((text) => !text.startsWith("!"))
-      : "exists" in question
-        ? [question.exists]
-        : [];
+  const subjects = subjectsOf(question);
   if (subjects.length === 0 || !subjects.every((path) => caller.owns(context.root.normalize(path)))) {
     await caller.depend([key]);
     return queryAnswer(context, key);
@@ -57,4 +52,9 @@ export async function ask(caller: Caller, question: Question): Promise<string[]>
     await run.update([key], "firm");
     return queryAnswer(context, key);
   });
+}
+
+function subjectsOf(question: Question): string[] {
+  if ("glob" in question) return question.glob.filter((text) => !text.startsWith("!"));
+  return "exists" in question ? [question.exists] : [];
 }

@@ -14,7 +14,7 @@ type NameTest = (name: string, context: Context, owner: KeyId) => boolean;
 const isPath = (name: unknown, { root }: Context): boolean => isText(name) && root.normalize(name) === name;
 const isCall: NameTest = (name) => isText(JSON.parse(name)[0]) && name.startsWith("[");
 
-/** By the names that entries use. A phony is not among them, and neither is `alwaysRerun()`. */
+/** By the names that entries use. A rule that rests on any other, such as a phony or `alwaysRerun()`, is not stored. */
 const KINDS = new Map<string, [kind: number, test: NameTest]>([
   ["file", [KeyKind.FILE, isPath]],
   ["unmakeable", [KeyKind.UNMAKEABLE, isPath]],

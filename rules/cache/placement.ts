@@ -4,6 +4,7 @@ import { lstatSync } from "node:fs";
 import { Damage, type Entry } from "../../core/cache/entry.ts";
 import type { KeyId } from "../../core/engine/key.ts";
 import { ancestorsOf, isOutside, isWithin, parentOf } from "../../core/files/paths.ts";
+import { entryAt } from "../../core/files/probe.ts";
 import { entriesUnder } from "../../core/files/tree.ts";
 import type { Context } from "../context.ts";
 import { recordedOutputs } from "../keys/makers.ts";
@@ -38,7 +39,8 @@ export function checkPlacement(context: Context, match: RuleMatch, { items, prod
       refuse(path, "which is no output of the rule");
     // The way to a declared output is the build file's choice, as when build/ is a link to another disk.
     const unchosen = folders.filter((folder) => !types.has(folder) && !match.outs.some((out) => isWithin(out, folder)));
-    if (unchosen.some((folder) => isSymlink(root.absolute(folder)))) refuse(path, "which is behind a symlink");
+    if (unchosen.some((folder) => entryAt(root.absolute(folder))?.isSymbolicLink()))
+      refuse(path, "which is behind a symlink");
   }
 }
 
@@ -49,12 +51,4 @@ export function hasRoom({ graph, root }: Context, key: KeyId, { produced }: Layo
   return produced
     .flatMap((path) => entriesUnder(root, path))
     .every((path) => made.has(path) || lstatSync(root.absolute(path), { throwIfNoEntry: false })?.isDirectory());
-}
-
-function isSymlink(path: string): boolean {
-  try {
-    return lstatSync(path).isSymbolicLink();
-  } catch {
-    return false;
-  }
 }

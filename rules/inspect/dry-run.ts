@@ -69,7 +69,7 @@ export async function lookInsteadOfBuilding(context: Context, keys: readonly Key
 }
 
 /** The keys that a build is sure to ask for, each with the one that asks (0 for none). */
-export function surelyNeeded({ outlooks }: Survey, roots: readonly KeyId[]): Map<KeyId, KeyId> {
+function surelyNeeded({ outlooks }: Survey, roots: readonly KeyId[]): Map<KeyId, KeyId> {
   const askers = new Map(roots.map((key) => [key, 0]));
   for (const key of askers.keys()) {
     for (const [next, isSure] of outlooks.get(key)?.below ?? []) if (isSure && !askers.has(next)) askers.set(next, key);

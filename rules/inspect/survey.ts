@@ -29,7 +29,7 @@ export interface Outlook {
   error?: Error;
 }
 
-export const UNREHEARSED: Reason = { text: "the build file changed, and only a build can tell whether that matters" };
+const UNREHEARSED: Reason = { text: "the build file changed, and only a build can tell whether that matters" };
 
 export function surveyOf(context: Context): Promise<Survey> {
   return context.lazily("survey", async () => new Survey(context));

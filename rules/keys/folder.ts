@@ -1,9 +1,8 @@
-// A folder's entries, and which of them rules made. Globs depend on these, so an unchanged folder costs one stat.
-import { statSync } from "node:fs";
 import { type KeyId, State } from "../../core/engine/key.ts";
 import { fingerprintOf } from "../../core/files/hash.ts";
 import { type Entry, listFolder } from "../../core/files/listing.ts";
 import { childOf } from "../../core/files/paths.ts";
+import { targetAt } from "../../core/files/probe.ts";
 import { NO_STAMP } from "../../core/files/stamp.ts";
 import type { Context } from "../context.ts";
 import type { DescribedKind } from "./catalogue.ts";
@@ -40,7 +39,8 @@ export function readFolder({ graph, disk, workspace }: Context, key: KeyId): Fol
     const path = childOf(folder, name);
     if (path === workspace.statePath || isOwnTemporary(name)) continue;
     hasLinks ||= type === "symlink";
-    const isDirectory = type === "symlink" ? leadsToDirectory(`${absolute}/${name}`) : type === "directory";
+    const isDirectory =
+      type === "symlink" ? targetAt(`${absolute}/${name}`)?.isDirectory() === true : type === "directory";
     const maker = makerOf(graph, path);
     entries.push({ name, type, undecodable, path, isDirectory, maker });
     summary += `${name}/${type[0]}${+isDirectory}${+(maker !== 0)}`;
@@ -54,12 +54,4 @@ export function readFolder({ graph, disk, workspace }: Context, key: KeyId): Fol
 
 function isOwnTemporary(name: string): boolean {
   return name.startsWith(".tcmake-") && name.endsWith(".tmp");
-}
-
-function leadsToDirectory(path: string): boolean {
-  try {
-    return statSync(path).isDirectory();
-  } catch {
-    return false;
-  }
 }

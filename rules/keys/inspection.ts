@@ -1,6 +1,7 @@
 // One fact about one path, as the helpers of "tcmake/shell" ask for it.
-import { accessSync, constants, readlinkSync, realpathSync } from "node:fs";
+import { readlinkSync, realpathSync } from "node:fs";
 import type { Entry } from "../../core/files/listing.ts";
+import { mayExecute } from "../../core/files/probe.ts";
 import { type Status, statusOf } from "../../core/files/stamp.ts";
 
 /** `type` is that of what the path leads to; `link` is a symlink's text. */
@@ -35,14 +36,5 @@ function statusOrNothing(absolute: string): Status | undefined {
   } catch (error) {
     if ((error as NodeJS.ErrnoException).code === "ELOOP") return undefined;
     throw error;
-  }
-}
-
-function mayExecute(absolute: string): boolean {
-  try {
-    accessSync(absolute, constants.X_OK);
-    return true;
-  } catch {
-    return false;
   }
 }

@@ -1,4 +1,4 @@
-// The table of kinds that the engine is given. A new kind of key is a file in this folder and a line here.
+// The table of kinds that the engine is given. A new one is a file here, a number in catalogue.ts and a line below.
 import { UNKNOWN } from "../../core/engine/key.ts";
 import type { Context } from "../context.ts";
 import { answerKind } from "./answer.ts";

@@ -3,6 +3,7 @@
 import { type KeyId, State, UNKNOWN } from "../../core/engine/key.ts";
 import type { Task } from "../../core/engine/task.ts";
 import { Trail } from "../../core/engine/trail.ts";
+import { NO_STAMP } from "../../core/files/stamp.ts";
 import type { Context } from "../context.ts";
 import { lacksSource } from "../errors.ts";
 import { type DescribedKind, KeyKind } from "./catalogue.ts";
@@ -29,7 +30,7 @@ export function unmakeableKind(context: Context): DescribedKind {
       await context.engine.demand(task, [file], "tentative");
       const attempt = context.engine.failedTask(file);
       if (attempt === undefined || !isUnmakeable(context, attempt)) {
-        graph.set("stamp", task.key, 0);
+        graph.set("stamp", task.key, NO_STAMP);
         // If it has become a plain source, its content decides. Otherwise whoever looked must look again.
         return graph.state[file] === State.DONE ? graph.value[file] : UNKNOWN;
       }

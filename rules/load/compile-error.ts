@@ -7,12 +7,12 @@ export class CompileError extends LoadError {
   readonly files: string[];
 
   constructor(errors: readonly Message[], files: string[]) {
-    super(errors.slice(0, 5).map(describe).join("\n"));
+    super(errors.slice(0, 5).map(describeMessage).join("\n"));
     this.files = files;
   }
 }
 
-function describe({ text, location }: Message): string {
+function describeMessage({ text, location }: Message): string {
   if (!location || location.file === "<stdin>" || !location.file || /\/node_modules\/esbuild\//.test(location.file))
     return text;
   const added = location.lineText.startsWith(`var ${META} =`) ? metaLine(location.file).length : 0;

@@ -73,13 +73,7 @@ function takeInCall(
   perform: () => unknown,
 ): unknown {
   const isFs = id === "fs" || id === "fs/promises";
-  const [first] = args;
-  const path =
-    first instanceof URL && isFs
-      ? fileURLToPath(first)
-      : isFs && typeof first === "string"
-        ? resolve(first)
-        : undefined;
+  const path = isFs ? pathOf(args[0]) : undefined;
   const writes = isFs && WRITES.test(name);
   if (path !== undefined && !writes) script.files.add(path);
 
@@ -113,6 +107,11 @@ function takeInCall(
   if (result instanceof Promise) void result.then(takeIn, takeInError).catch(() => {});
   else takeIn(result);
   return result;
+}
+
+function pathOf(argument: unknown): string | undefined {
+  if (argument instanceof URL) return fileURLToPath(argument);
+  return typeof argument === "string" ? resolve(argument) : undefined;
 }
 
 function isData(value: unknown): boolean {

@@ -1,20 +1,11 @@
 // Makes way for a rule. Only a file that tcmake made, and that is unchanged since, is deleted. Any other is moved under the
 // state folder: put back if the rule fails, dropped if the rule makes the same bytes, and otherwise kept.
-import {
-  cpSync,
-  lstatSync,
-  mkdirSync,
-  readlinkSync,
-  renameSync,
-  rmdirSync,
-  rmSync,
-  type Stats,
-  unlinkSync,
-} from "node:fs";
+import { cpSync, mkdirSync, readlinkSync, renameSync, rmdirSync, rmSync, unlinkSync } from "node:fs";
 import { dirname, join } from "node:path";
 import type { Fingerprint, KeyId } from "../../core/engine/key.ts";
 import { digestOfFileSync } from "../../core/files/hash.ts";
 import { isWithin, parentOf } from "../../core/files/paths.ts";
+import { entryAt } from "../../core/files/probe.ts";
 import { entriesUnder } from "../../core/files/tree.ts";
 import type { Context } from "../context.ts";
 import { KeyKind } from "../keys/catalogue.ts";
@@ -71,7 +62,7 @@ export class Clearing {
 
   #clearEntry(path: string, isInTheWay: boolean): void {
     const absolute = this.#context.root.absolute(path);
-    const stats = statsOf(absolute);
+    const stats = entryAt(absolute);
     if (stats === undefined) return;
     if (stats.isDirectory()) {
       if (isInTheWay || entriesUnder(this.#context.root, path).length === 1) rmdirSync(absolute);
@@ -85,7 +76,7 @@ export class Clearing {
 
   #isBehindNewLink(path: string): boolean {
     for (let folder = parentOf(path); this.#made.has(folder); folder = parentOf(folder)) {
-      if (statsOf(this.#context.root.absolute(folder))?.isSymbolicLink()) return true;
+      if (entryAt(this.#context.root.absolute(folder))?.isSymbolicLink()) return true;
     }
     return false;
   }
@@ -109,16 +100,8 @@ export function isAsMade({ graph, disk }: Context, path: string, made: [KeyId, F
   return key !== undefined && graph.maker[key] !== 0 && disk.measureNow(key).value === value;
 }
 
-function statsOf(path: string): Stats | undefined {
-  try {
-    return lstatSync(path);
-  } catch {
-    return undefined;
-  }
-}
-
 function isDispensable(kept: string, made: string): boolean {
-  const [old, now] = [statsOf(kept), statsOf(made)];
+  const [old, now] = [entryAt(kept), entryAt(made)];
   if (old?.isSymbolicLink()) return now?.isSymbolicLink() === true && readlinkSync(kept) === readlinkSync(made);
   if (!old?.isFile()) return false;
   return (

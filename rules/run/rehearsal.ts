@@ -36,7 +36,7 @@ export async function rehearse(
   }
 }
 
-export class Rehearsal extends Caller {
+class Rehearsal extends Caller {
   readonly #note: RunNote;
   readonly #record: Edges;
   readonly #onEffect: ((effect: Effect) => void) | undefined;

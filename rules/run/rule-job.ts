@@ -28,7 +28,7 @@ export function ruleJob(context: Context, task: Task, match: RuleMatch): Job {
 }
 
 /** A pattern may lead to a longer name of its own this many times in a row. */
-export const MAX_GROWTH = 32;
+const MAX_GROWTH = 32;
 /** How far up to look for the same rule. */
 const LOOK_BACK = 8;
 

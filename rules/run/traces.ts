@@ -28,7 +28,7 @@ export async function useTrace(
   outcome: Outcome & { start: Start },
 ): Promise<void> {
   const { context } = run;
-  const { sightings, reads, listed, written } = sort(run, outcome.accesses ?? [], invocation);
+  const { sightings, reads, listed, written } = classify(run, outcome.accesses ?? [], invocation);
   for (const path of written) run.traced.writes.add(path);
   if (!invocation.stages.some((stage) => stage.autoDeps)) {
     for (const path of reads) if (sightings.get(path) && !run.traced.writes.has(path)) run.traced.reads.add(path);
@@ -60,7 +60,7 @@ export async function useTrace(
   if (outcome.error && missing.some((path) => invocation.commandLine.includes(path))) asLackOfSource(outcome.error);
 }
 
-function sort({ context }: Run, accesses: readonly FileAccess[], { commandLine }: Invocation): Touched {
+function classify({ context }: Run, accesses: readonly FileAccess[], { commandLine }: Invocation): Touched {
   const { root, workspace } = context;
   const touched: Touched = { sightings: new Map(), reads: new Set(), listed: new Set(), written: new Set() };
   const movedFolders: string[] = [];

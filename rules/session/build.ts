@@ -1,9 +1,8 @@
 // One whole build, from finding the project to letting go of its lock.
 import { nowMs } from "../../core/engine/time.ts";
-import { toError } from "../errors.ts";
 import type { Libraries } from "../load/evaluate.ts";
 import type { SessionOptions } from "./options.ts";
-import type { BuildResult } from "./result.ts";
+import { type BuildResult, failureOfBuild } from "./result.ts";
 import { Session } from "./session.ts";
 import { Workspace } from "./workspace.ts";
 
@@ -38,7 +37,7 @@ export async function runBuild(
     await workspace?.background.stopAll();
     const { ran = [], restored = [], failures = [] } = (await session?.finish()) ?? {};
     if (thrown !== options.signal?.reason) {
-      const failure = { target: "the build", chain: [], error: toError(thrown) };
+      const failure = failureOfBuild(thrown);
       failures.push(failure);
       options.onEvent?.({ type: "failure", ...failure });
     }

@@ -1,6 +1,5 @@
-// Finds the build file, and with it the project's root.
-import { statSync } from "node:fs";
 import { dirname, join, resolve } from "node:path";
+import { targetAt } from "../../core/files/probe.ts";
 import { LoadError } from "../errors.ts";
 import type { BuildOptions } from "./options.ts";
 
@@ -34,10 +33,6 @@ export function locateProject(options: Pick<BuildOptions, "cwd" | "file" | "rule
 }
 
 function typeOf(path: string): "file" | "directory" | undefined {
-  try {
-    const stats = statSync(path, { throwIfNoEntry: false });
-    return stats && (stats.isDirectory() ? "directory" : "file");
-  } catch {
-    return undefined;
-  }
+  const stats = targetAt(path);
+  return stats && (stats.isDirectory() ? "directory" : "file");
 }

@@ -1,4 +1,5 @@
 // How a build ended.
+import { toError } from "../errors.ts";
 
 export interface BuildFailure {
   target: string;
@@ -17,6 +18,11 @@ export interface BuildResult {
   restored: string[];
   failures: BuildFailure[];
   timeMs: number;
+}
+
+/** A failure that is no target's. */
+export function failureOfBuild(thrown: unknown): BuildFailure {
+  return { target: "the build", chain: [], error: toError(thrown) };
 }
 
 export class BuildError extends Error {

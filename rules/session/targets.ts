@@ -12,7 +12,7 @@ export function requestedKeys(context: Context): KeyId[] {
 }
 
 /** A target typed in a subfolder is tried relative to that folder, then to the root. */
-export function resolveTarget({ root, rules, workspace: { startFolder } }: Context, target: string): string {
+function resolveTarget({ root, rules, workspace: { startFolder } }: Context, target: string): string {
   const fromRoot = root.normalize(target);
   if (startFolder === "." || target.startsWith("/")) return fromRoot;
   const nearby = root.normalize(`${startFolder}/${target}`);

@@ -1,9 +1,10 @@
 // A project with its state folder open: what outlives a single build.
 import { existsSync, readdirSync, readFileSync, realpathSync, rmSync, writeFileSync } from "node:fs";
 import { basename, join, resolve } from "node:path";
-import type { KeyId } from "../../core/engine/key.ts";
+import { type KeyId, UNKNOWN } from "../../core/engine/key.ts";
 import { FileClock } from "../../core/files/clock.ts";
 import { Root } from "../../core/files/paths.ts";
+import { NO_STAMP } from "../../core/files/stamp.ts";
 import { makeFolders } from "../../core/files/write.ts";
 import { Journal } from "../../core/store/journal.ts";
 import { Lock } from "../../core/store/lock.ts";
@@ -176,8 +177,8 @@ export class Workspace {
       const maker = graph.intern(KeyKind.FILE, target);
       if (graph.flags[maker] === 0) {
         // As a source it had a value, which must not pass for that of an output.
-        graph.set("value", maker, Number.NaN);
-        graph.set("stamp", maker, 0);
+        graph.set("value", maker, UNKNOWN);
+        graph.set("stamp", maker, NO_STAMP);
         graph.set("code", maker, 0);
       }
       for (const key of [maker, ...others.map((path) => graph.intern(KeyKind.OUTPUT, path))])

@@ -3,7 +3,7 @@ import { globMatches, parseGlob } from "../../core/files/glob-pattern.ts";
 import { checkCount, checkOptions } from "./errors.ts";
 import { checkIsFolder, entriesOf, factOf } from "./look.ts";
 import { Operation, type Place } from "./operation.ts";
-import { type Visit, walk } from "./walk.ts";
+import { type Visit, type WalkOptions, walk } from "./walk.ts";
 
 export interface FindOptions {
   /** "file" is whatever is neither of the others. */
@@ -47,12 +47,7 @@ export function find(folder = ".", options: FindOptions = {}): AsyncIterable<str
   const operation = new Operation("find");
   const start = operation.place(folder);
   const isWanted = name === undefined ? () => true : nameTest(name);
-  const isPruned =
-    typeof prune === "function"
-      ? ({ place }: Visit) => prune(place.given)
-      : prune === undefined
-        ? prune
-        : nameTest(prune);
+  const isPruned = pruneTest(prune);
 
   async function* paths(): AsyncGenerator<string> {
     await operation.attend(() => checkIsFolder(operation, start));
@@ -67,6 +62,11 @@ export function find(folder = ".", options: FindOptions = {}): AsyncIterable<str
   }
   // biome-ignore lint/suspicious/noThenProperty: awaiting it gives the whole list
   return { [Symbol.asyncIterator]: paths, then: (onList, onError) => all().then(onList, onError) };
+}
+
+function pruneTest(prune: FindOptions["prune"]): WalkOptions["prune"] {
+  if (typeof prune === "function") return ({ place }) => prune(place.given);
+  return prune === undefined ? undefined : nameTest(prune);
 }
 
 function nameTest(pattern: string | RegExp): (visit: Visit) => boolean {

@@ -1,7 +1,5 @@
-// A build that writes to its own inputs would start itself again for ever. No event says who wrote a file, so it shows only
-// as a file that changes during one build after another, always about as far in, and never in between.
-import { statSync } from "node:fs";
 import type { Root } from "../../core/files/paths.ts";
+import { targetAt } from "../../core/files/probe.ts";
 import type { Causes } from "./changes.ts";
 
 /** The builds in a row after which a file is taken for the build's own doing: if its content changes, and if it does not. */
@@ -58,10 +56,6 @@ export class Echoes {
   }
 
   #changedAt(path: string): number | undefined {
-    try {
-      return statSync(this.#root.absolute(path)).ctimeMs;
-    } catch {
-      return undefined;
-    }
+    return targetAt(this.#root.absolute(path))?.ctimeMs;
   }
 }

@@ -1,8 +1,6 @@
-// `watch()` as a program sees it: the results of its builds, to loop over. It builds whether or not they are being read.
-import { toError } from "../errors.ts";
 import type { Libraries } from "../load/evaluate.ts";
 import type { BuildOptions } from "../session/options.ts";
-import { BuildError, type BuildResult } from "../session/result.ts";
+import { BuildError, type BuildResult, failureOfBuild } from "../session/result.ts";
 
 /** Older results are dropped, so that a program which reads none does not grow. */
 const MOST_UNREAD = 1000;
@@ -35,7 +33,7 @@ export function watchResults(
       const signal = AbortSignal.any([closing.signal, options.signal ?? []].flat());
       await new Watcher({ ...options, signal }, libraries, { onResult }).run();
     } catch (thrown) {
-      const failure = { target: "the build", chain: [], error: toError(thrown) };
+      const failure = failureOfBuild(thrown);
       fault = new BuildError({ ok: false, ran: [], restored: [], failures: [failure], timeMs: 0 });
     }
     isOver = true;

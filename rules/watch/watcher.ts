@@ -1,10 +1,9 @@
 // The loop of a watch: build, wait for a change that matters, let a burst end, and build again.
 import { existsSync } from "node:fs";
 import type { BuildEvent } from "../../core/engine/events.ts";
-import { toError } from "../errors.ts";
 import type { Libraries } from "../load/evaluate.ts";
 import type { SessionOptions } from "../session/options.ts";
-import type { BuildResult } from "../session/result.ts";
+import { type BuildResult, failureOfBuild } from "../session/result.ts";
 import type { Session } from "../session/session.ts";
 import { Workspace } from "../session/workspace.ts";
 import { Builder, type Built } from "./builder.ts";
@@ -106,7 +105,7 @@ export class Watcher {
     } catch (thrown) {
       if (this.#closed) return undefined;
       if (this.#builder.session === undefined) throw thrown;
-      const failure = { target: "the build", chain: [], error: toError(thrown) };
+      const failure = failureOfBuild(thrown);
       this.#options.onEvent?.({ type: "failure", ...failure });
       return { result: { ok: false, ran: [], restored: [], failures: [failure], timeMs: 0 }, overtaken: false };
     }

@@ -1,8 +1,9 @@
 // Tracing through the program fsatrace, for a backend that cannot trace by itself.
 import { isUtf8 } from "node:buffer";
-import { accessSync, constants, mkdtempSync, readFileSync, rmSync } from "node:fs";
+import { mkdtempSync, readFileSync, rmSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { delimiter, join, resolve } from "node:path";
+import { mayExecute } from "../../files/probe.ts";
 import { incomplete } from "../../native/trace-log.ts";
 import type { FileAccess, LaunchSpec } from "../launcher.ts";
 import type { Backend, Controls, Reports } from "./backend.ts";
@@ -23,7 +24,7 @@ export function withTracing(backend: Backend): Backend {
 
 function startTraced(backend: Backend, spec: LaunchSpec, reports: Reports): Controls {
   const folders = (process.env.PATH ?? "").split(delimiter).filter(Boolean);
-  const fsatrace = folders.map((folder) => resolve(folder, "fsatrace")).find(isExecutable);
+  const fsatrace = folders.map((folder) => resolve(folder, "fsatrace")).find(mayExecute);
   if (fsatrace === undefined) {
     throw new Error(
       `cannot trace the command: ${backend.cannotTrace}. Remove that obstacle, put fsatrace on the PATH, ` +
@@ -35,7 +36,7 @@ function startTraced(backend: Backend, spec: LaunchSpec, reports: Reports): Cont
   // A program that cannot be executed is left bare, so that it fails as it would without tracing.
   const processes = spec.processes.map((process, index) => {
     const argv = [fsatrace, "rwmdqt", logOf(index), "--", process.file, ...process.argv.slice(1)];
-    return isExecutable(process.file) ? { ...process, file: fsatrace, argv } : process;
+    return mayExecute(process.file) ? { ...process, file: fsatrace, argv } : process;
   });
   const failed = (error: Error): void => {
     rmSync(folder, { recursive: true, force: true });
@@ -87,13 +88,4 @@ function readLine(line: string, cwd: string): FileAccess {
     if (kind) return { kind, path };
   }
   throw incomplete(`fsatrace wrote the unclear line ${JSON.stringify(line)}`);
-}
-
-function isExecutable(path: string): boolean {
-  try {
-    accessSync(path, constants.X_OK);
-    return true;
-  } catch {
-    return false;
-  }
 }

@@ -66,10 +66,6 @@ export class Group {
     return this.#waits.stdout + this.#waits.stderr > 0;
   }
 
-  get hasEnded(): boolean {
-    return this.#hasEnded;
-  }
-
   signal(signal: NodeJS.Signals): void {
     if (this.#hasEnded) return;
     if (this.#remotes.length === 0) this.launched.kill(signal);

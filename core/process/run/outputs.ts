@@ -22,8 +22,6 @@ export interface Route {
 const fields = ["stdout", "stderr", "stdouterr"] as const;
 
 export class Outputs {
-  /** Whether the last stage's stderr shares the descriptor of its stdout: the only way to know the order of writing. */
-  readonly merged: boolean;
   readonly stdout: Route;
   readonly #stderr = new Map<Stage, Route>();
   readonly #collectors: { [Field in (typeof fields)[number]]?: Collector } = {};
@@ -41,10 +39,11 @@ export class Outputs {
     for (const field of fields) if (wanted[field]) this.#collectors[field] = new Collector();
     const apart = wanted.stdout ?? wanted.stderr ?? settings.fileStdout ?? settings.fileStderr ?? job.link?.stdout;
     const echoedAlike = !settings.echoStdout === !settings.echoStderr;
-    this.merged = last.type === "process" && wanted.stdouterr !== undefined && !apart && echoedAlike;
+    // Sharing stdout's descriptor is the only way to know the order of writing.
+    const isMerged = last.type === "process" && wanted.stdouterr !== undefined && !apart && echoedAlike;
     this.stdout = this.#route(last, "stdout");
     for (const stage of processes) {
-      this.#stderr.set(stage, this.merged && stage === last ? this.stdout : this.#route(stage, "stderr"));
+      this.#stderr.set(stage, isMerged && stage === last ? this.stdout : this.#route(stage, "stderr"));
     }
   }
 

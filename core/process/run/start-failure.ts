@@ -78,7 +78,7 @@ function execProblem({ file, argv, cwd }: Omit<ProcessSpec, "stderr">, code: str
 }
 
 /** Empty if it cannot be read. */
-export function startOf(file: string): string {
+function startOf(file: string): string {
   let descriptor: number | undefined;
   try {
     descriptor = openSync(file, "r");

@@ -97,10 +97,7 @@ describe("what the host is told", () => {
   test("a filter or a stream leaves no signature and no shell text", async () => {
     for (const command of [cmd("ls").pipe((lines) => lines), cmd("cat", { stdin: (async function* () {})() })]) {
       const invocation = await invocationOf(() => command);
-      assert.deepEqual(
-        [invocation.signature(), invocation.toShell(), invocation.runsCallerCode],
-        [undefined, undefined, true],
-      );
+      assert.deepEqual([invocation.signature(), invocation.runsCallerCode], [undefined, true]);
       assert.throws(() => command.toShell(), /cannot be written as shell text/);
     }
   });
