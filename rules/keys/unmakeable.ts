@@ -10,13 +10,10 @@ import { type DescribedKind, KeyKind } from "./catalogue.ts";
 
 /** Whether a tentative attempt at a file failed only because its pattern does not apply to it. */
 export function isUnmakeable({ graph, rules }: Context, attempt: Task): boolean {
-  const faults = [...attempt.causes()].filter((task) => task.error !== undefined);
+  const causes = [...attempt.causes()];
+  const faults = causes.filter((task) => task.error !== undefined);
   const onlyByPattern = ({ key }: Task): boolean => graph.kind[key] !== KeyKind.FILE || !rules.isNamed(graph.name(key));
-  return (
-    onlyByPattern(attempt) &&
-    faults.length > 0 &&
-    faults.every((task) => lacksSource(task.error) && onlyByPattern(task))
-  );
+  return causes.every(onlyByPattern) && faults.length > 0 && faults.every((task) => lacksSource(task.error));
 }
 
 export function unmakeableKind(context: Context): DescribedKind {
@@ -34,6 +31,7 @@ export function unmakeableKind(context: Context): DescribedKind {
         // If it has become a plain source, its content decides. Otherwise whoever looked must look again.
         return graph.state[file] === State.DONE ? graph.value[file] : UNKNOWN;
       }
+      (await context.lazily("leftovers", () => import("../run/leftovers.ts"))).removeLeftovers(context, attempt);
       const trail = new Trail();
       const restedOn = [...attempt.causes()].flatMap(({ key }): KeyId[] => graph.dependenciesOf(key));
       for (const key of new Set(restedOn))

@@ -5,6 +5,7 @@ import { Interrupted } from "../../core/engine/task.ts";
 import type { Stamp } from "../../core/files/stamp.ts";
 import { Flag, KeyKind, MISSING } from "../keys/catalogue.ts";
 import { isUnmakeable } from "../keys/unmakeable.ts";
+import { removeLeftovers } from "./leftovers.ts";
 import type { Step } from "./note.ts";
 import type { Run, Start } from "./run.ts";
 
@@ -13,7 +14,7 @@ export type Sightings = ReadonlyMap<string, boolean>;
 
 /** `since` is when the command started; undefined if it has not yet, as for the programs that it names. */
 export async function learn(run: Run, step: Step, sightings: Sightings, since: Start | undefined): Promise<void> {
-  const { graph, engine } = run.context;
+  const { graph, engine, disk } = run.context;
   const files = [...sightings.keys()].filter((path) => !run.owns(path)).map((path) => graph.intern(KeyKind.FILE, path));
   const seen = valuesSeen(run, files, since);
   // A source's value may date from before a change that preceded the command.
@@ -28,7 +29,9 @@ export async function learn(run: Run, step: Step, sightings: Sightings, since: S
   for (const [at, key] of keys.entries()) {
     const path = graph.name(key);
     const found = sightings.get(path) === true;
-    if ((finishedAt(run, key) ?? 0) <= since.tick) {
+    if (found && graph.kind[key] === KeyKind.UNMAKEABLE && disk.statusOf(key) === undefined) {
+      run.restartReason ??= `${path} was left from an earlier build when a command read it`;
+    } else if ((finishedAt(run, key) ?? 0) <= since.tick) {
       const value = correctedValue(run, key, found, since, earlierStamps.get(key));
       if (value !== undefined) run.trail.values[start + at] = value;
     } else if (graph.value[key] !== (found ? seen.get(key) : MISSING)) {
@@ -64,6 +67,7 @@ function keysToRecord({ context, task }: Run, files: readonly KeyId[]): KeyId[] 
       // One that is still pending waits for this rule, and a trace never closes a cycle.
       if (graph.state[key] !== State.PENDING) keys.push(key);
     } else if (isUnmakeable(context, failed)) {
+      removeLeftovers(context, failed);
       keys.push(graph.intern(KeyKind.UNMAKEABLE, graph.name(key)));
     } else {
       engine.insist(task, failed);

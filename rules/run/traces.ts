@@ -56,8 +56,18 @@ export async function useTrace(
   const queries = lists.map((list) => queryKey(context, { list }, run.asker()));
   for (const query of queries) context.engine.forget(query);
   await run.imply(step, queries);
-  // `cp templates/x.in gen/x.h` failing for want of its source is as good as a need that says so.
-  if (outcome.error && missing.some((path) => invocation.commandLine.includes(path))) asLackOfSource(outcome.error);
+  if (outcome.error && missing.some((path) => isSourceOf(run, path, invocation))) asLackOfSource(outcome.error);
+}
+
+/**
+ * `cp templates/x.in gen/x.h` failing for want of its source is as good as a need that says so. But a compiler that fails
+ * on a syntax error has missed paths too, such as its own output and the include folders that are not there.
+ */
+function isSourceOf(run: Run, path: string, { commandLine }: Invocation): boolean {
+  const stems = run.job.match?.stems ?? [];
+  if (run.owns(path) || !stems.some((stem) => stem !== "" && path.includes(stem))) return false;
+  const literal = path.replace(/[^\w]/g, "\\$&");
+  return new RegExp(`(?<![^\\s'"=<@/])${literal}(?![^\\s'";&|)>])`).test(commandLine);
 }
 
 function classify({ context }: Run, accesses: readonly FileAccess[], { commandLine }: Invocation): Touched {

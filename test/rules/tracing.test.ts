@@ -102,6 +102,59 @@ for (const [style, generator] of Object.entries({
   });
 }
 
+for (const [style, outputs, action, suffix = ".in"] of [
+  ["one file", '"gen/*.h"', "$'cp #{deps} #{out}'"],
+  ["a chain of patterns", '"gen/*.h"', "$'cp #{deps} #{out}'", ".copy"],
+  ["several files", '["gen/*.c", "gen/*.h"]', "$'cp #{deps} #{outs[0]}; cp #{deps} #{outs[1]}'"],
+]) {
+  for (const [way, compile] of Object.entries({
+    autoDeps: auto("$'cc -Igen -E main.c -o #{out}'"),
+    "a depfile": `$'cc -Igen -MD -MF #{out}.d -E main.c -o #{out}'.then(() => needDepfile(out + ".d"))`,
+  })) {
+    test(`a generated header does not outlive its source, for old readers or new (${style}, ${way})`, async (t) => {
+      const p = project(t, {
+        "main.c": '#include "a.h"\n',
+        "Makefile.ts": rules`
+          rule("*.i", ({ out }) => ${compile});
+          rule("*.copy", ({ out, stem }) => copyFile(stem + ".in", out));
+          rule(${outputs}, { deps: ({ stem }) => stem + "${suffix}" }, ({ out, outs, deps }) => ${action});`,
+      });
+      for (const reader of ["old.i", "new.i"]) {
+        p.write("a.in", "int a;\n");
+        await p.build({ targets: ["gen/a.h"] });
+        await p.build({ targets: ["old.i"] });
+        p.remove("a.in");
+        assert.match((await p.fail({ targets: [reader] })).message, /a\.h/);
+        assert.equal(p.has("gen/a.h"), false);
+      }
+    });
+  }
+}
+
+test("a program that a pattern makes is never run in its old form when its rebuild fails", async (t) => {
+  const p = project(t, {
+    "Makefile.ts": rules`
+      phony("test", () => $'bin/main');
+      rule("bin/*", { deps: ({ stem }) => ["obj/" + stem + ".o", "lib.a"] }, ({ out, deps }) => $'cc #{deps} -o #{out}');
+      rule("lib.a", { deps: "obj/lib.o" }, ({ out, deps }) => $'ar rc #{out} #{deps}');
+      rule("obj/*.o", ({ out, stem }) => ${auto("$'cc -I absent -Iinclude/#{stem} -c #{stem}.c -o #{out}'")});`,
+  });
+  const sources = { "main.c": "int main(void) { return 0; }\n", "lib.c": "int lib;\n" };
+  for (const [path, text, expected] of [
+    ["main.c", "syntax error", /-c main\.c/],
+    ["main.c", '#include "absent.h"\n', /-c main\.c/],
+    ["lib.c", "syntax error", /-c lib\.c/],
+    ["lib.c", undefined, /-c lib\.c/],
+    ["main.c", undefined, /program not found: bin\/main/],
+  ]) {
+    for (const source of Object.entries(sources)) p.write(...source);
+    await p.build({ targets: ["test"] });
+    if (text === undefined) p.remove(path);
+    else p.write(path, text);
+    assert.match((await p.fail({ targets: ["test"] })).message, expected);
+  }
+});
+
 test("a hand-written header that a pattern matches stays where it is", async (t) => {
   const p = project(t, {
     "main.c": '#include "mine.h"\n',
