@@ -5,6 +5,7 @@ import { statusOf } from "../../core/files/stamp.ts";
 import { RuleError } from "../errors.ts";
 import { Flag, KeyKind } from "../keys/catalogue.ts";
 import { recordedOutputs } from "../keys/makers.ts";
+import type { Setting } from "../keys/setting.ts";
 import type { Run } from "./run.ts";
 
 /** How many findings one message lists. */
@@ -21,7 +22,7 @@ export function lintRun(run: Run): void {
   const findings: string[] = [];
 
   const inputs = declaredInputs(run);
-  for (const path of isPhony ? [] : run.traced.reads) {
+  for (const path of isPhony || runsInEveryBuild(run) ? [] : run.traced.reads) {
     if (run.owns(path) || isDeclared(path) || inputs.has(path) || !isFile(path)) continue;
     if (ancestorsOf(path).some((folder) => inputs.has(`${folder}/`))) continue;
     findings.push(`It read ${path} without depending on it. Add need("${path}"), or autoDeps.`);
@@ -39,6 +40,12 @@ export function lintRun(run: Run): void {
   if (findings.length === 0) return;
   const more = findings.length > SHOWN ? [`There are ${findings.length - SHOWN} more findings.`] : [];
   throw new RuleError([...findings.slice(0, SHOWN), ...more].join("\n"));
+}
+
+/** Then nothing that it reads can be missed. */
+function runsInEveryBuild({ task, trail, context: { graph } }: Run): boolean {
+  const always = graph.find(KeyKind.SETTING, "always" satisfies Setting);
+  return graph.kind[task.key] === KeyKind.ORACLE || trail.edges.some((edge) => (edge & Edge.KEY) === always);
 }
 
 /** The paths that a change in would rerun the rule. A whole directory ends in "/". */

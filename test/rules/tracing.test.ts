@@ -234,11 +234,14 @@ test("lint names the rule and the file of each undeclared read, undeclared write
       rule("ordered", async ({ out }) => { await orderOnly("source"); await $'cat source > #{out}'; });
       rule("writes", ({ out }) => $'echo > stray; echo > #{out}');
       rule("*.twice", async ({ out }) => { await $'echo > shared; echo > #{out}'; produces("shared"); });
-      phony("fine", { deps: ["a.o", "traced", "scratch", "exempt", "user"] }, () => $'cat source');
+      phony("fine", { deps: ["a.o", "traced", "scratch", "exempt", "user", "always", "asks"] }, () => $'cat source');
       phony("alias", { deps: "source" });
       rule("a.o", async ({ out }) => { await $'cc -MD -c a.c'; await needDepfile("a.d"); });
       rule("traced", ({ out }) => ${auto("$'cat source > #{out}'")});
       rule("scratch", { deps: "alias" }, ({ out }) => $'./tool.sh > temp; cat temp > #{out}; rm temp');
+      rule("always", ({ out }) => { alwaysRerun(); return $'cat source > #{out}'; });
+      const content = oracle("content", () => $'cat source'.text());
+      rule("asks", async ({ out }) => writeText(out, await content()));
       rule("exempt", ({ out }) => $'cat source > #{out}'.with({ lint: false }));
       rule("tree/", ({ out }) => $'mkdir #{out}; echo > #{out}/leaf');
       rule("user", { deps: "tree" }, ({ out }) => $'cat tree/leaf > #{out}');`,
