@@ -1,13 +1,27 @@
 // A plain build.
+import type { Context } from "../../rules/context.ts";
+import { KeyKind } from "../../rules/keys/catalogue.ts";
 import { exitStatusOf, type Request } from "../request.ts";
 import { listTargets } from "./list.ts";
+
+const NOTHING_WANTED =
+  "tcmake: nothing is wanted. Name a target (see tcmake --list), or call want() in the build file.\n";
 
 export async function buildTargets(request: Request): Promise<number> {
   let built = false;
   const result = await request.run(async (session) => {
     built = (await session.make()).length > 0;
-    if (!built) request.output.write("stdout", listTargets(session.rules, true));
+    if (built) return;
+    const described = listTargets(session.rules, true);
+    request.output.write("stdout", described);
+    if (described === "" && hasIdleRules(session)) request.output.write("stderr", NOTHING_WANTED);
   });
   if (built || !result.ok || request.flags.json !== undefined) request.display.finish(result);
   return exitStatusOf(result);
+}
+
+/** Not so in a plain script, which has no rules or needs their targets itself. */
+function hasIdleRules({ rules, graph }: Context): boolean {
+  const needed = graph.dependenciesOf(graph.find(KeyKind.TOP, "top"));
+  return rules.all.length > 0 && needed.every((key) => graph.flags[key] === 0);
 }

@@ -10,6 +10,8 @@ import { RuleError } from "../errors.ts";
 export function mapPaths(paths: Paths, from: string, to: string): string[] {
   if (typeof from !== "string" || typeof to !== "string")
     throw new TypeError('mapPaths takes paths and two patterns, as in mapPaths(paths, "src/*.c", "build/*.o").');
+  if (from.includes("%") && to.includes("%") && !from.includes("*"))
+    throw new RuleError(`The wildcard of mapPaths is *, not %: write ${from.replace("%", "*")}.`);
   const [source, target] = [from, to].map((text) => new Pattern(withoutDot(text)));
   const wholeStem = target.wildcards.length === 1 && source.wildcards.length > 1;
   if (target.wildcards.length > 1 && target.wildcards.length !== source.wildcards.length) {

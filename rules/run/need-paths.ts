@@ -1,12 +1,11 @@
 // Needing paths and phony names, with the errors for those that nothing provides.
 import { Edge, type KeyId, State } from "../../core/engine/key.ts";
-import { listFolder } from "../../core/files/listing.ts";
-import { childOf, parentOf } from "../../core/files/paths.ts";
-import { didYouMean } from "../../core/wording.ts";
+import { childOf } from "../../core/files/paths.ts";
 import type { Context } from "../context.ts";
 import { MissingError, RuleError } from "../errors.ts";
 import { DIRECTORY, KeyKind, MISSING } from "../keys/catalogue.ts";
 import type { Caller } from "./caller.ts";
+import { nearMiss } from "./near-misses.ts";
 
 /** Takes a normalised name. A phony beats a file. */
 export function targetKey({ graph, rules }: Context, name: string): KeyId {
@@ -38,7 +37,7 @@ export function faultOf(context: Context, key: KeyId, flags = 0): Error | undefi
   if (graph.value[key] === DIRECTORY && !(flags & Edge.ORDER_ONLY)) {
     const path = graph.name(key);
     return new RuleError(
-      `${path} is a directory that no rule makes. To depend on the files in it, use need(await glob("${childOf(path, "**")}")).`,
+      `${path} is a directory that no rule makes. Name files in it, or let a rule depend on them all with need(await glob("${childOf(path, "**")}")).`,
     );
   }
   if (graph.value[key] !== MISSING) return undefined;
@@ -56,9 +55,8 @@ export function faultOf(context: Context, key: KeyId, flags = 0): Error | undefi
       `No rule makes ${JSON.stringify(path)}, and there is no such file. The name starts or ends with a blank: if it is a line of a list, trim it.`,
     );
   }
-  const hint = /[*?]/.test(path) ? ` Names are literal here: to expand wildcards, use await glob("${path}").` : "";
-  const error = new MissingError(path, `No rule makes ${path}, and there is no such file.${hint}`);
-  if (hint === "") suggestLazily(error, () => didYouMean(path, candidates(context, path)));
+  const error = new MissingError(path, `No rule makes ${path}, and there is no such file.`);
+  suggestLazily(error, () => nearMiss(context, path));
   return error;
 }
 
@@ -71,18 +69,4 @@ function suggestLazily(error: Error, suggest: () => string): void {
     return message + suggestion;
   };
   Object.defineProperty(error, "message", { configurable: true, get });
-}
-
-function* candidates({ rules, root, graph }: Context, path: string): Generator<string> {
-  for (const { outputs } of rules.all)
-    for (const { pattern } of outputs) if (pattern.wildcards.length === 0) yield pattern.text;
-  const folder = parentOf(path);
-  try {
-    for (const { name } of listFolder(root.absolute(folder))) yield childOf(folder, name);
-  } catch {
-    // A folder that cannot be read has nothing to suggest.
-  }
-  for (let key = 1; key < graph.size; key++) {
-    if (graph.kind[key] === KeyKind.FILE && graph.value[key] > DIRECTORY) yield graph.name(key);
-  }
 }

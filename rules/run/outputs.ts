@@ -74,8 +74,8 @@ export class Outputs implements JobOutputs {
     const { graph, disk } = this.#context;
     const { outs, rule } = this.#match;
     const former = recordedOutputs(graph, this.#key).map(([key]) => key);
-    const stats = outs.map((out, at) => this.#checkMade(out, rule.outputs[at].isDirectory));
-    for (const path of run.produced) this.#checkMade(path, undefined);
+    const stats = outs.map((out, at) => this.#checkMade(run, out, rule.outputs[at].isDirectory));
+    for (const path of run.produced) this.#checkMade(run, path, undefined);
     // With keepOutputs, what an earlier run produced is still there, and still this rule's.
     const kept = rule.options.keepOutputs && outputCount(graph, this.#key) > 0 ? former : [];
     const tops = [...outs, ...run.produced, ...kept.map((key) => graph.name(key))];
@@ -186,11 +186,10 @@ export class Outputs implements JobOutputs {
     if (output !== this.#key && graph.maker[output] === this.#key) setMaker(graph, output, 0);
   }
 
-  #checkMade(path: string, isDirectory: boolean | undefined): { isFile(): boolean } {
+  #checkMade(run: Run, path: string, isDirectory: boolean | undefined): { isFile(): boolean } {
     const stats = lstatSync(this.#context.root.absolute(path), { throwIfNoEntry: false });
     if (stats === undefined) {
-      const remedy =
-        isDirectory === undefined ? "produces() names it" : "If it is not meant to be a file, declare it with phony()";
+      const remedy = isDirectory === undefined ? "produces() names it" : remedyForUnmade(run, isDirectory);
       throw new RuleError(`The rule finished without making ${path}${isDirectory ? "/" : ""}. ${remedy}.`);
     }
     if (isDirectory === undefined || stats.isSymbolicLink() || stats.isDirectory() === isDirectory) return stats;
@@ -200,6 +199,15 @@ export class Outputs implements JobOutputs {
         : `The rule made ${path} as a directory. To make a whole directory, end the output with "/": "${path}/".`,
     );
   }
+}
+
+function remedyForUnmade(run: Run, isDirectory: boolean): string {
+  if (isDirectory) return "The action has to create the directory, even if it stays empty";
+  const how =
+    run.commands.length === 0
+      ? "It ran no command: write one as $`…`, or save text with writeText(out, text)"
+      : "Have a command write to out, which is a path from the project root";
+  return `${how}. If it is not meant to be a file, declare it with phony()`;
 }
 
 /** Without `recursive`, a folder that still holds something stays. */
