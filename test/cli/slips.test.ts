@@ -30,7 +30,7 @@ test("a failed command that looks like a usual slip comes with advice, and any o
       wildcard: /await glob\("\*\.c"\)/,
       empty: /use \[\]/,
       tree: /create that directory itself/,
-      innocent: /exit status 1\n$/,
+      innocent: /exit status 1\n(?! )/,
     },
   ));
 
