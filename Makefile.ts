@@ -1,4 +1,5 @@
 // tcmake's own build. `npm run build` runs it with tcmake's sources, through tsx.
+import { createHash } from "node:crypto";
 import { $, command, Exit, getArgs, glob, need, phony, readText, rule, Stdout, want, writeText } from "tcmake";
 
 const WORKER = `dist/native/${process.platform}-${process.arch}/tcmake-worker`;
@@ -40,17 +41,34 @@ rule("dist/tcmake.cjs", { deps: sources }, ({ out }) =>
     "--target=node20.19",
     "--define:import.meta.url=__bundleUrl",
     "--minify-whitespace",
+    "--minify-syntax",
+    // The loader calls it as it stands.
+    "--banner:js=(function (module, require, __bundleUrl, __fromLoader) {",
+    "--footer:js=})",
   ),
 );
 
-rule("dist/loader.cjs", { deps: sources }, ({ out }) =>
-  esbuild("cli/package/loader.ts", out, "--bundle", "--target=node20.19"),
-);
-
-rule("dist/cli.cjs", { deps: "cli/package/program.ts" }, async ({ out, deps }) => {
-  await esbuild(deps[0], out, "--target=node8");
-  await $`chmod +x ${out}`;
-});
+// The program is compiled for a very old Node, and both are told which bundle their code cache is for.
+for (const [name, entry, target] of [
+  ["loader", "loader", "node20.19"],
+  ["cli", "program", "node8"],
+]) {
+  rule(`dist/${name}.cjs`, { deps: sources }, async ({ out }) => {
+    const id = createHash("sha256")
+      .update(await readText("dist/tcmake.cjs"))
+      .digest("hex")
+      .slice(0, 16);
+    await esbuild(
+      `cli/package/${entry}.ts`,
+      out,
+      "--bundle",
+      `--target=${target}`,
+      "--supported:dynamic-import=true",
+      `--define:BUNDLE_ID="${id}"`,
+    );
+    await $`chmod +x ${out}`;
+  });
+}
 
 // The entry points are ES modules that name what the bundle exports. They require() it, which also works when they are require()d.
 const LOAD_BUNDLE = `const { createRequire } = process.getBuiltinModule("node:module");

@@ -1,6 +1,8 @@
 // The `tcmake` program: from the command line to the exit status.
+
 import { pathToFileURL } from "node:url";
 import { importModule } from "../core/package.ts";
+import { launchers } from "../core/process/launch/running.ts";
 import { LoadError } from "../rules/errors.ts";
 import { type Location, locateProject } from "../rules/session/locate.ts";
 import { type Arguments, parseArguments, UsageError } from "./arguments.ts";
@@ -11,7 +13,8 @@ import { Output } from "./output.ts";
 import { Request } from "./request.ts";
 import { Interruption } from "./signals.ts";
 
-export async function main(words: readonly string[]): Promise<void> {
+/** `afterQuickBuild` is called after a plain build that succeeded without starting a command. */
+export async function main(words: readonly string[], afterQuickBuild?: () => void): Promise<void> {
   let interruption: Interruption | undefined;
   let unwritable = false;
   const output = new Output((code) => {
@@ -26,7 +29,7 @@ export async function main(words: readonly string[]): Promise<void> {
     if (program) return void (await importModule(pathToFileURL(program).href));
     const parsed = parseArguments(words);
     interruption = new Interruption();
-    status = await run(parsed, output, interruption);
+    status = await run(parsed, output, interruption, afterQuickBuild);
   } catch (error) {
     if (!(error instanceof UsageError || error instanceof LoadError)) throw error;
     output.write("stderr", `tcmake: ${error.message}${error instanceof UsageError ? " See tcmake --help." : ""}\n`);
@@ -36,7 +39,12 @@ export async function main(words: readonly string[]): Promise<void> {
   await exit(unwritable ? 1 : (interruption?.exitStatus ?? status));
 }
 
-async function run(parsed: Arguments, output: Output, interruption: Interruption): Promise<number> {
+async function run(
+  parsed: Arguments,
+  output: Output,
+  interruption: Interruption,
+  afterQuickBuild?: () => void,
+): Promise<number> {
   const { flags, variables } = parsed;
   const errand = chosen(ERRANDS, flags);
   if (errand) return (await errand())(parsed, output);
@@ -49,6 +57,7 @@ async function run(parsed: Arguments, output: Output, interruption: Interruption
   process.env.PWD = root;
   const request = new Request(parsed, { cwd, root, file }, output, interruption);
   const status = await (mode ?? buildTargets)(request);
+  if (mode === undefined && status === 0 && launchers.shared === undefined) afterQuickBuild?.();
   const { received } = interruption;
   if (received && received !== "SIGPIPE") output.write("stderr", `tcmake: stopped by ${received}\n`);
   return status;

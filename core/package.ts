@@ -13,6 +13,8 @@ const ownRequire = loader?.require ?? process.getBuiltinModule("node:module").cr
 /** Loads a package or a built-in module at the moment of use, which keeps it off the start-up path. */
 export const loadModule: <Module>(name: string) => Module = ownRequire;
 
+export const moduleCache: NodeJS.Require["cache"] = ownRequire.cache;
+
 export function resolveModule(name: string): string {
   return ownRequire.resolve(name);
 }

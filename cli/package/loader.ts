@@ -1,58 +1,71 @@
 // Loads the bundle through V8's code cache, which spares each start the parsing and compiling of tcmake itself.
 import { mkdirSync, readFileSync, renameSync, writeFileSync } from "node:fs";
-import { dirname, isAbsolute, join } from "node:path";
 import { Script } from "node:vm";
 import { checksumOf } from "../../core/store/checksum.ts";
 import type * as Bundle from "./bundle.ts";
 
-/** The cache is written again after each of the first few runs, so that it holds the functions that real runs use. */
+/** A hash of the bundle, put in when this file is built. */
+declare const BUNDLE_ID: string;
+
+/** The cache is written again after each of the first few quick builds, since those differ in the functions that they use. */
 const GENERATIONS = 4;
-/** A checksum, since V8 crashes on a damaged cache, and the generation. */
-const HEADER_BYTES = 8;
 
-const filename = join(__dirname, "tcmake.cjs");
-const source = readFileSync(filename);
-const cachePath = findCachePath();
-const cache = readCache();
-const script = new Script(`(function (module, require, __bundleUrl, __fromLoader) {${source.toString("latin1")}\n})`, {
-  filename,
-  cachedData: cache?.subarray(HEADER_BYTES),
-});
-const loaded = { exports: {} };
-const url = `file://${filename.split("/").map(encodeURIComponent).join("/")}`;
-script.runInThisContext()(loaded, require, url, { require, import: (specifier: string) => import(specifier) });
+interface Loaded {
+  bundle: typeof Bundle;
+  /** Call it only after a build with little to do: reading the cache takes time for every function in it, used or not. */
+  updateCodeCache(): void;
+}
 
-export const bundle = loaded.exports as typeof Bundle;
+const filename = `${__dirname}/tcmake.cjs`;
+// The program has its own copy of this file, and the two must share one bundle.
+const shared = globalThis as Record<symbol, Loaded | undefined>;
+shared[Symbol.for(filename)] ??= load();
 
-export function updateCodeCache(): void {
-  const generation = cache === undefined || script.cachedDataRejected ? 0 : cache.readInt32LE(4);
-  if (cachePath === undefined || generation >= GENERATIONS) return;
-  const data = script.createCachedData();
-  const header = Buffer.alloc(HEADER_BYTES);
-  header.writeInt32LE(checksumOf(data), 0);
-  header.writeInt32LE(generation + 1, 4);
+export const { bundle, updateCodeCache } = shared[Symbol.for(filename)] as Loaded;
+
+function load(): Loaded {
+  const folder = cacheFolder();
+  // V8 tells sources apart only by their length, and keeps their path for stack traces, so the name stands for both.
+  const path = `${folder}/${process.version}-${process.arch}-${BUNDLE_ID}-${checksumOf(Buffer.from(filename)) >>> 0}`;
+  const cache = folder === undefined ? undefined : readCache(path);
+  const script = new Script(readFileSync(filename, "latin1"), { filename, cachedData: cache?.data });
+  const loaded = { exports: {} };
+  const url = `file://${filename.split("/").map(encodeURIComponent).join("/")}`;
+  script.runInThisContext()(loaded, require, url, { require, import: (specifier: string) => import(specifier) });
+  const generation = cache === undefined || script.cachedDataRejected ? 0 : cache.generation;
+  return {
+    bundle: loaded.exports as typeof Bundle,
+    updateCodeCache() {
+      if (folder !== undefined && generation < GENERATIONS)
+        writeCache(folder, path, script.createCachedData(), generation + 1);
+    },
+  };
+}
+
+function cacheFolder(): string | undefined {
+  const { XDG_CACHE_HOME = "", HOME = "" } = process.env;
+  if (XDG_CACHE_HOME.startsWith("/")) return `${XDG_CACHE_HOME}/tcmake/code`;
+  return HOME.startsWith("/") ? `${HOME}/.cache/tcmake/code` : undefined;
+}
+
+/** The data twice, then a byte for the generation: V8 crashes on a damaged cache, and comparing is quicker than any checksum. */
+function readCache(path: string): { generation: number; data: Buffer } | undefined {
   try {
-    mkdirSync(dirname(cachePath), { recursive: true, mode: 0o700 });
-    writeFileSync(`${cachePath}.${process.pid}`, Buffer.concat([header, data]));
-    renameSync(`${cachePath}.${process.pid}`, cachePath);
+    const bytes = readFileSync(path);
+    const middle = (bytes.length - 1) / 2;
+    const data = bytes.subarray(0, middle);
+    return data.equals(bytes.subarray(middle, -1)) ? { generation: bytes[bytes.length - 1], data } : undefined;
   } catch {
-    // Then every start is a few milliseconds slower.
+    return undefined;
   }
 }
 
-/** V8 tells sources apart only by their length, and keeps their path for stack traces, so the name has to stand for both. */
-function findCachePath(): string | undefined {
-  const { XDG_CACHE_HOME = "", HOME = "" } = process.env;
-  const folder = isAbsolute(XDG_CACHE_HOME) ? XDG_CACHE_HOME : join(HOME, ".cache");
-  const name = `${process.version}-${process.arch}-${(checksumOf(source, Buffer.from(filename)) >>> 0).toString(16)}`;
-  return isAbsolute(folder) ? join(folder, "tcmake", "code", name) : undefined;
-}
-
-function readCache(): Buffer | undefined {
+function writeCache(folder: string, path: string, data: Buffer, generation: number): void {
   try {
-    const bytes = readFileSync(cachePath as string);
-    return bytes.readInt32LE(0) === checksumOf(bytes.subarray(HEADER_BYTES)) ? bytes : undefined;
+    mkdirSync(folder, { recursive: true, mode: 0o700 });
+    writeFileSync(`${path}.${process.pid}`, Buffer.concat([data, data, Buffer.of(generation)]));
+    renameSync(`${path}.${process.pid}`, path);
   } catch {
-    return undefined;
+    // Then every start is a little slower.
   }
 }

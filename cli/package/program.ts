@@ -10,6 +10,5 @@ if (major < 20 || major === 21 || (major === 20 && minor < 19) || (major === 22 
   );
   process.exit(2);
 }
-const { bundle, updateCodeCache } = require("./loader.cjs") as typeof Loader;
-process.on("exit", updateCodeCache);
-void bundle.main(process.argv.slice(2));
+const { bundle, updateCodeCache } = require("./loader.ts") as typeof Loader;
+void bundle.main(process.argv.slice(2), updateCodeCache);

@@ -1,0 +1,57 @@
+// Loads better-sqlite3. Every build does, and Node's own loader takes longer over its dozen small files than a no-op takes
+// over all the rest. So where the package lies in a plain node_modules folder, its files are read directly.
+import { existsSync, readFileSync, realpathSync } from "node:fs";
+import { dirname, join } from "node:path";
+import { compileFunction } from "node:vm";
+import type BetterSqlite3 from "better-sqlite3";
+import { loadModule, moduleCache, packageRoot, resolveModule } from "../package.ts";
+
+export interface Driver {
+  Database: typeof BetterSqlite3;
+  /** Naming the addon saves the package's own search for it. */
+  nativeBinding: string | undefined;
+}
+
+export function loadDriver(): Driver {
+  const folder = findInstalled() ?? dirname(resolveModule("better-sqlite3/package.json"));
+  const { version, main } = JSON.parse(readFileSync(`${folder}/package.json`, "utf8")) as {
+    version: string;
+    main: string;
+  };
+  // That pairing crashes the process, so it cannot be left to fail by itself.
+  if (Number.parseInt(version, 10) >= 13 && Number.parseInt(process.versions.node, 10) < 22) {
+    throw new Error(
+      `better-sqlite3 ${version} needs Node 22, and this is Node ${process.versions.node}. Upgrade Node, or run: npm install better-sqlite3@12`,
+    );
+  }
+  const addon = `${folder}/build/Release/better_sqlite3.node`;
+  return {
+    Database: loadFile(join(folder, main)) as Driver["Database"],
+    nativeBinding: existsSync(addon) ? addon : undefined,
+  };
+}
+
+function findInstalled(): string | undefined {
+  for (let above = packageRoot; above !== dirname(above); above = dirname(above)) {
+    const folder = `${above}/node_modules/better-sqlite3`;
+    if (existsSync(`${folder}/package.json`)) return realpathSync.native(folder);
+  }
+  return undefined;
+}
+
+/** A CommonJS file. It goes into Node's cache, so that whoever else requires the package gets the same one. */
+function loadFile(filename: string): unknown {
+  if (moduleCache[filename]) return moduleCache[filename].exports;
+  const folder = dirname(filename);
+  const requireHere = (id: string): unknown => {
+    if (id === "fs" || id === "path" || id.startsWith("/")) return loadModule(id);
+    const sibling = join(folder, `${id}.js`);
+    if (id.startsWith(".") && existsSync(sibling)) return loadFile(sibling);
+    return loadModule<typeof import("node:module")>("node:module").createRequire(filename)(id);
+  };
+  const module = { id: filename, filename, exports: {}, loaded: true, children: [] };
+  moduleCache[filename] = module as unknown as NodeJS.Module;
+  const scope = { module, exports: module.exports, require: requireHere, __filename: filename, __dirname: folder };
+  compileFunction(readFileSync(filename, "utf8"), Object.keys(scope), { filename })(...Object.values(scope));
+  return module.exports;
+}
