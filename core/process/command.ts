@@ -43,7 +43,10 @@ export interface Command<Result = unknown> extends PromiseLike<Result>, Pick<Pro
   lines(): AsyncIterable<string>;
   /** Exit 0 is true, 1 is false, anything else throws. */
   test(): Promise<boolean>;
-  /** Starts it in the background, outside the job slots. It is stopped when the build ends; in watch mode, when its rule runs again. */
+  /**
+   * Starts it in the background, outside the job slots. It is stopped when the build ends;
+   * in watch mode, when its rule runs again.
+   */
   spawn(): Process<Result>;
   /** Like `spawn`, with the three streams handed to the caller: for a conversation with the process. */
   open(): Process<Result> & { stdin: Writable; stdout: Readable; stderr: Readable };

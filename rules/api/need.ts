@@ -36,7 +36,10 @@ export function needDepfile(path: string): Promise<void> {
   });
 }
 
-/** Further outputs, known only while the rule runs. They are checked and cleaned like the others, and reached by needing the rule's own output. */
+/**
+ * Further outputs, known only while the rule runs.
+ * They are checked and cleaned like the others, and reached by needing the rule's own output.
+ */
 export function produces(...paths: Paths[]): void {
   const caller = requireCaller("produces");
   if (caller.job.match === undefined || caller.job.match.rule.phony) {

@@ -54,7 +54,10 @@ export async function restore(
   return true;
 }
 
-/** Symlinks come after the files, so that nothing is written through one; a folder's mode comes last, as it may bar writing. */
+/**
+ * Symlinks come after the files, so that nothing is written through one;
+ * a folder's mode comes last, as it may bar writing.
+ */
 function place(items: readonly Item[], absolute: (path: string) => string, staged: (at: number) => string): void {
   for (const [at, item] of items.entries()) {
     const path = absolute(item.path);

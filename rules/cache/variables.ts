@@ -1,5 +1,6 @@
-// Keeps the values of environment variables out of entries. Where one turns up in a command line, in what a command printed
-// or in a result, the entry holds a mark with the variable's name and a hash. Only a build that has the same value can put it back.
+// Keeps the values of environment variables out of entries. Where one turns up in a command line, in
+// what a command printed or in a result, the entry holds a mark with the variable's name and a hash.
+// Only a build that has the same value can put it back.
 import type { Edges } from "../../core/engine/key.ts";
 import { digestOf } from "../../core/files/hash.ts";
 import type { Context } from "../context.ts";

@@ -1,4 +1,5 @@
-// Removes outputs. Only what tcmake made and is unchanged since goes, never through a symlink, and a folder only once it is empty.
+// Removes outputs.
+// Only what tcmake made and is unchanged since goes, never through a symlink, and a folder only once it is empty.
 import { lstatSync, readdirSync, rmdirSync, type Stats, unlinkSync } from "node:fs";
 import { ancestorsOf, childOf, parentOf } from "../../core/files/paths.ts";
 import { firstFew } from "../../core/wording.ts";

@@ -102,7 +102,10 @@ function inspected({ graph, disk, root }: Context, view: View, key: KeyId, aspec
   return fact === undefined ? [] : [aspect === "realpath" ? root.normalize(fact) : fact];
 }
 
-/** A wildcard never finds the asker's declared files: they are there when its record is checked, even if not when it asked. */
+/**
+ * A wildcard never finds the asker's declared files:
+ * they are there when its record is checked, even if not when it asked.
+ */
 function withoutOwnTargets(
   { rules }: Context,
   query: Query & { glob: string[] } & GlobOptions,
@@ -113,7 +116,10 @@ function withoutOwnTargets(
   return paths.filter((path) => !outs.includes(path) || query.glob.includes(path));
 }
 
-/** All that the asker had needed, at any depth. Itself too, once it has done something: until then its files are last run's. */
+/**
+ * All that the asker had needed, at any depth. Itself too, once it has done something:
+ * until then its files are last run's.
+ */
 function neededBy(context: Context, [kind, name, count, hasWorked]: Asker): Set<KeyId> {
   const { graph } = context;
   const asker = graph.find(kind, name);

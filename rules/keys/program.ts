@@ -1,4 +1,5 @@
-// The program that a bare name leads to. Its edges are the PATH and each place tried, so another one appearing earlier is seen.
+// The program that a bare name leads to.
+// Its edges are the PATH and each place tried, so another one appearing earlier is seen.
 import { posix } from "node:path";
 import type { KeyId } from "../../core/engine/key.ts";
 import { Trail } from "../../core/engine/trail.ts";

@@ -1,4 +1,5 @@
-// The files that a compilation rests on: its sources, its packages, and the paths that would have resolved an import otherwise.
+// The files that a compilation rests on:
+// its sources, its packages, and the paths that would have resolved an import otherwise.
 
 import { existsSync, readFileSync, realpathSync } from "node:fs";
 import { dirname, join, resolve } from "node:path";

@@ -1,4 +1,5 @@
-// Guards for Node's own modules and for `fetch`. Their functions are wrapped, so one that is kept or promisified stays guarded.
+// Guards for Node's own modules and for `fetch`.
+// Their functions are wrapped, so one that is kept or promisified stays guarded.
 import { resolve } from "node:path";
 import { fileURLToPath } from "node:url";
 import { digestOf, digestOfFileSync } from "../../core/files/hash.ts";

@@ -1,5 +1,6 @@
-// Node loads a package once for the life of the process. In watch mode, or in a program that builds again and again, one that has
-// changed since has to be bundled with the build file instead, or its old code would run under its new fingerprint.
+// Node loads a package once for the life of the process. In watch mode, or in a program that builds
+// again and again, one that has changed since has to be bundled with the build file instead, or its old
+// code would run under its new fingerprint.
 import type { Fingerprint } from "../../core/engine/key.ts";
 
 const imported = new Map<string, Fingerprint>();

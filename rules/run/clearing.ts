@@ -30,7 +30,8 @@ export class Clearing {
     for (const path of outs.flatMap((out) => entriesUnder(root, out)).reverse()) this.#clearEntry(path, true);
     const produced = [...this.#made].filter(([path]) => !outs.some((out) => isWithin(path, out)));
     for (const [path, [key]] of produced.reverse()) {
-      // Another rule may make it by now. And a folder of the old outputs that has become a symlink leads to someone else's files.
+      // Another rule may make it by now.
+      // And a folder of the old outputs that has become a symlink leads to someone else's files.
       const isOurs = makerOf(graph, path) === graph.maker[key] && !this.#context.rules.isNamed(path);
       if (isOurs && !this.#isBehindNewLink(path)) this.#clearEntry(path, false);
     }

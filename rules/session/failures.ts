@@ -27,7 +27,10 @@ export function describeFailure(
   return { target: chain[chain.length - 1], chain, error, ...(site && { location: context.script.locate(site) }) };
 }
 
-/** A command or a `need` that fails at the top level is failed work, as in a rule. Anything else means that the file did not load. */
+/**
+ * A command or a `need` that fails at the top level is failed work, as in a rule.
+ * Anything else means that the file did not load.
+ */
 export function describeLoadFailure(context: Context, error: Error): BuildFailure {
   const failure = describeFailure(context, [], error);
   if (error instanceof CommandError || error instanceof MissingError || error instanceof LoadError) return failure;

@@ -11,7 +11,10 @@ export interface BuildOptions {
   cwd?: string;
   /** The build file, relative to `cwd`. */
   file?: string;
-  /** Declares the rules here instead of in a build file. Its source text stands for the file; what it closes over belongs in `version`. */
+  /**
+   * Declares the rules here instead of in a build file. Its source text stands for the file;
+   * what it closes over belongs in `version`.
+   */
   rules?: () => unknown;
   /** Change it to rerun every rule. */
   version?: Json;

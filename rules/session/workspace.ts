@@ -73,7 +73,10 @@ export class Workspace {
     return [...this.#ancestors, this.#lock?.token ?? []].flat().join(":");
   }
 
-  /** Takes the lock, waiting for it if need be. Gives true if the graph was loaded, and false if the one in memory still holds. */
+  /**
+   * Takes the lock, waiting for it if need be.
+   * Gives true if the graph was loaded, and false if the one in memory still holds.
+   */
   async open(): Promise<boolean> {
     const { readOnly = false, signal, onEvent } = this.options;
     const onWarning = (message: string): void => onEvent?.({ type: "warning", message });

@@ -1,4 +1,5 @@
-// The builds of a watch, one after another in one workspace. The build file stays loaded until something that it rests on changes.
+// The builds of a watch, one after another in one workspace.
+// The build file stays loaded until something that it rests on changes.
 import type { BuildEvent } from "../../core/engine/events.ts";
 import { type KeyId, State } from "../../core/engine/key.ts";
 import { toError } from "../errors.ts";
@@ -12,7 +13,10 @@ import type { Causes } from "./changes.ts";
 import { RunningCommands } from "./commands.ts";
 import type { Lookout } from "./lookout.ts";
 
-/** How often a build looks for edits. A file must then stay as it is until the next look, so that half a save stops nothing. */
+/**
+ * How often a build looks for edits.
+ * A file must then stay as it is until the next look, so that half a save stops nothing.
+ */
 const PEEK_MS = 25;
 
 export interface Built {

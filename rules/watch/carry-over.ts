@@ -1,4 +1,5 @@
-// Another tcmake has built in the folder, so the graph has been loaded again. This keeps the servers that it has no bearing on.
+// Another tcmake has built in the folder, so the graph has been loaded again.
+// This keeps the servers that it has no bearing on.
 import type { Graph } from "../../core/engine/graph.ts";
 import { Edge, type KeyId } from "../../core/engine/key.ts";
 import { KeyKind } from "../keys/catalogue.ts";

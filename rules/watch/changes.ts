@@ -1,5 +1,5 @@
-// Decides what has to be looked at again. A key stays settled from one build to the next, until something beneath it turns out
-// to differ from what a record says, so a rebuild costs what changed and not the size of the project.
+// Decides what has to be looked at again. A key stays settled from one build to the next, until something beneath it
+// turns out to differ from what a record says, so a rebuild costs what changed and not the size of the project.
 import type { Graph } from "../../core/engine/graph.ts";
 import { Edge, type KeyId, State } from "../../core/engine/key.ts";
 import type { Context } from "../context.ts";

@@ -34,7 +34,10 @@ async function* joined({ plan, scope, link }: Job): Pieces {
 
 const pieceBytes = 1 << 18;
 
-/** Stops early once the process has `ended`. If `pieces` throws, stdin is left open: the process must not take a part for the whole. */
+/**
+ * Stops early once the process has `ended`. If `pieces` throws, stdin is left open:
+ * the process must not take a part for the whole.
+ */
 export async function feed(pieces: Pieces, stdin: Writable, ended: Promise<unknown>): Promise<void> {
   let isOver = false;
   let wake: (() => void) | undefined;
