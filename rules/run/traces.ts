@@ -8,6 +8,7 @@ import { asLackOfSource } from "../errors.ts";
 import { queryKey } from "../keys/listing-query.ts";
 import { markScaffold } from "../keys/makers.ts";
 import { learn } from "./learn.ts";
+import { addLinkedPaths } from "./linked-paths.ts";
 import type { Step } from "./note.ts";
 import type { Run, Start } from "./run.ts";
 
@@ -35,6 +36,7 @@ export async function useTrace(
     return;
   }
   for (const path of run.traced.writes) sightings.delete(path);
+  addLinkedPaths(context, sightings);
   // The folders of its outputs are always there when a rule starts.
   if (run.job.outputs) for (const folder of run.job.match?.outs.flatMap(ancestorsOf) ?? []) sightings.delete(folder);
   const missing = [...sightings].flatMap(([path, found]) => (found ? [] : path));

@@ -1,4 +1,5 @@
 import assert from "node:assert/strict";
+import { symlinkSync } from "node:fs";
 import { test } from "node:test";
 import { needs } from "../support/needs.ts";
 import { project, rules } from "../support/project.ts";
@@ -153,6 +154,35 @@ test("a program that a pattern makes is never run in its old form when its rebui
     else p.write(path, text);
     assert.match((await p.fail({ targets: ["test"] })).message, expected);
   }
+});
+
+test("a generated file is built when a command reaches it through symlinked folders", async (t) => {
+  const p = project(t, {
+    "packages/a/source": "one",
+    "links/other": "",
+    "Makefile.ts": rules`
+      rule("packages/*/dist/", ({ out, stem }) => copyFile("packages/" + stem + "/source", out + "/index"));
+      rule("*.txt", ({ out, stem }) => ${auto("$'cat links/#{stem}/index > #{out}'")});
+      phony("loop", () => ${auto("$'cat links/loop/x || true'")});
+      rule("through", ({ out }) => ${auto("$'cat links/package/dist/index > #{out}'")});`,
+  });
+  const links = {
+    package: "../packages/a",
+    chained: "package/dist",
+    absolute: p.path("packages/a/dist"),
+    loop: "loop",
+  };
+  for (const [name, target] of Object.entries(links)) symlinkSync(target, p.path(`links/${name}`));
+  for (const target of ["through", "chained.txt", "absolute.txt"]) {
+    for (const text of [`${target} at first`, `${target} later`]) {
+      p.write("packages/a/source", text);
+      await p.runs(["packages/a/dist", target], { targets: [target] });
+      assert.equal(p.read(target), text);
+    }
+    await p.runs([], { targets: [target] });
+    p.remove("packages/a/dist");
+  }
+  await p.runs(["loop"], { targets: ["loop"] });
 });
 
 test("a hand-written header that a pattern matches stays where it is", async (t) => {
