@@ -6,7 +6,7 @@ export interface PatternMatch {
   stems: string[];
 }
 
-const MAX_WILDCARDS = 16;
+export const MAX_WILDCARDS = 16;
 
 export class Pattern {
   readonly text: string;

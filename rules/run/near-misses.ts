@@ -1,7 +1,7 @@
 // Guesses at what was meant by a path that nothing provides.
 import { listFolder } from "../../core/files/listing.ts";
 import { childOf, parentOf } from "../../core/files/paths.ts";
-import { Pattern } from "../../core/files/pattern.ts";
+import { MAX_WILDCARDS, Pattern } from "../../core/files/pattern.ts";
 import { statusOf } from "../../core/files/stamp.ts";
 import { didYouMean } from "../../core/wording.ts";
 import type { Context } from "../context.ts";
@@ -12,7 +12,9 @@ export function nearMiss(context: Context, path: string): string {
   const { rules, root } = context;
   if (/[*?]/.test(path)) return ` Names are literal here: to expand wildcards, use await glob("${path}").`;
   for (const { pattern } of rules.all.flatMap(({ outputs }) => outputs)) {
-    const { text } = pattern;
+    const { text, wildcards } = pattern;
+    // Each guess has one more.
+    if (wildcards.length >= MAX_WILDCARDS) continue;
     if (text.includes("%") && matches(text.replace("%", "*"), path))
       return ` The % in ${text} is literal: the wildcard is *.`;
     const deep = text.replace(/(?<=^|\/)\*(?!\*)/, "**/*");
