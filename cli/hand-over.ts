@@ -8,7 +8,7 @@ export function projectProgram(root: string): string | undefined {
   for (let folder = root; ; folder = dirname(folder)) {
     const installed = join(folder, "node_modules", "tcmake");
     if (existsSync(join(installed, "package.json"))) {
-      if (realpathSync(installed) === realpathSync(packageRoot)) return undefined;
+      if (realpathSync.native(installed) === realpathSync.native(packageRoot)) return undefined;
       const { bin } = JSON.parse(readFileSync(join(installed, "package.json"), "utf8")) as {
         bin?: string | Record<string, string>;
       };

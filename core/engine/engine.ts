@@ -56,7 +56,8 @@ export class Engine {
 
   /** Brings the keys up to date in parallel. Undefined if they all are already. */
   demand(from: Task, keys: readonly KeyId[], demand: Demand): Promise<WaitOutcome> | undefined {
-    const unsettled = keys.filter((key) => !this.settle(key));
+    const unsettled: KeyId[] = [];
+    for (let at = 0; at < keys.length; at++) if (!this.settle(keys[at])) unsettled.push(keys[at]);
     if (unsettled.length === 0) return undefined;
     return new Promise((resolve) => {
       const wait: Wait = { from, demand, pending: new Set(), outcome: "ready", resolve };

@@ -30,7 +30,7 @@ export class Root {
   readonly #prefixes: string[];
 
   constructor(path: string) {
-    this.path = realpathSync(path);
+    this.path = realpathSync.native(path);
     this.#prefixes = [...new Set([this.path, path])].map((spelling) => spelling.replace(/\/?$/, "/"));
   }
 

@@ -44,7 +44,7 @@ function loadFile(filename: string): unknown {
   if (moduleCache[filename]) return moduleCache[filename].exports;
   const folder = dirname(filename);
   const requireHere = (id: string): unknown => {
-    if (id === "fs" || id === "path" || id.startsWith("/")) return loadModule(id);
+    if (["fs", "path", "util"].includes(id) || id.startsWith("/")) return loadModule(id);
     const sibling = join(folder, `${id}.js`);
     if (id.startsWith(".") && existsSync(sibling)) return loadFile(sibling);
     return loadModule<typeof import("node:module")>("node:module").createRequire(filename)(id);

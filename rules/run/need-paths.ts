@@ -1,9 +1,11 @@
 // Needing paths and phony names, with the errors for those that nothing provides.
+
 import { Edge, type KeyId, State } from "../../core/engine/key.ts";
 import { childOf } from "../../core/files/paths.ts";
 import type { Context } from "../context.ts";
 import { MissingError, RuleError } from "../errors.ts";
 import { DIRECTORY, KeyKind, MISSING } from "../keys/catalogue.ts";
+import { outputCount } from "../keys/makers.ts";
 import type { Caller } from "./caller.ts";
 import { nearMiss } from "./near-misses.ts";
 
@@ -16,7 +18,7 @@ export function targetKey({ graph, rules }: Context, name: string): KeyId {
 export async function needPaths(caller: Caller, names: readonly string[], flags: number): Promise<void> {
   const { context } = caller;
   const { graph } = context;
-  const keys = names.map((name) => targetKey(context, name));
+  const keys = keysOf(caller, names);
   // A source that was missing earlier in the build may have been left since by a rule that the caller has waited for.
   for (const key of keys) if (graph.value[key] === MISSING && graph.flags[key] === 0) context.engine.forget(key);
   await caller.depend(keys, flags);
@@ -25,6 +27,20 @@ export async function needPaths(caller: Caller, names: readonly string[], flags:
     .flatMap((key) => faultOf(context, key, flags) ?? []);
   if (faults.length === 0) return;
   await caller.reject(faults[0], context.workspace.options.keepGoing ? faults.slice(1, MAX_LISTED) : []);
+}
+
+/** A caller usually asks for what it did last time, and trying its record first saves building the index of all names. */
+function keysOf({ context, task, trail }: Caller, names: readonly string[]): KeyId[] {
+  const { graph, rules } = context;
+  const first = graph.edgeStart[task.key] + outputCount(graph, task.key) + trail.edges.length;
+  const end = graph.edgeStart[task.key] + graph.edgeCount[task.key];
+  const keys = new Array<KeyId>(names.length);
+  for (let at = 0; at < names.length; at++) {
+    const kind = rules.isPhony(names[at]) ? KeyKind.PHONY : KeyKind.FILE;
+    const last = first + at < end ? graph.edges[first + at] & Edge.KEY : 0;
+    keys[at] = graph.names.is(last, kind, names[at]) ? last : graph.intern(kind, names[at]);
+  }
+  return keys;
 }
 
 /** How many missing files of one `need` are reported under `-k`. */

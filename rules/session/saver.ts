@@ -1,7 +1,7 @@
 // Commits the records now and then while a build runs, so that a kill loses little.
 import { nowMs } from "../../core/engine/time.ts";
 
-/** The least time between commits. A slow commit stretches it, so that saving takes at most a twentieth of the build. */
+/** The least time between commits. A slow commit stretches it, so that saving takes at most a fiftieth of the build. */
 const SAVE_INTERVAL_MS = 200;
 
 export class Saver {
@@ -14,7 +14,7 @@ export class Saver {
   }
 
   soon(): void {
-    this.#timer ??= setTimeout(() => this.now(), Math.max(SAVE_INTERVAL_MS, 20 * this.#lastMs)).unref();
+    this.#timer ??= setTimeout(() => this.now(), Math.max(SAVE_INTERVAL_MS, 50 * this.#lastMs)).unref();
   }
 
   now(): void {

@@ -53,7 +53,7 @@ export class Workspace {
     this.options = options.dryRun || options.readOnly ? this.#forLooking(options) : options;
     this.libraries = libraries;
     this.root = new Root(root);
-    this.startFolder = this.root.normalize(realpathSync(cwd));
+    this.startFolder = this.root.normalize(realpathSync.native(cwd));
     this.buildFile = file && join(this.root.path, basename(file));
     this.statePath = this.root.normalize(options.stateDir ?? ".tcmake");
     this.stateDir = resolve(this.root.path, this.statePath);
