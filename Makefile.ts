@@ -40,8 +40,8 @@ rule("dist/tcmake.cjs", { deps: sources }, ({ out }) =>
     "--packages=external",
     "--target=node20.19",
     "--define:import.meta.url=__bundleUrl",
-    "--minify-whitespace",
-    "--minify-syntax",
+    // Short names make the code cache a good deal quicker to read.
+    "--minify",
     // The loader calls it as it stands.
     "--banner:js=(function (module, require, __bundleUrl, __fromLoader) {",
     "--footer:js=})",

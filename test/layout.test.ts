@@ -44,3 +44,18 @@ test("the engine imports nothing from outside itself", () => {
     [],
   );
 });
+
+// The bundle evaluates a module only when an `import()` or a `require()` of it, or of one that imports it, is reached.
+test("the start-up path holds no package, no slow built-in, and no feature that a plain build does without", () => {
+  const atStart = new Set(["cli/package/bundle.ts"]);
+  for (const path of atStart) {
+    for (const next of inputs[path]?.imports ?? []) if (next.kind === "import-statement") atStart.add(next.path);
+  }
+  const optional = /^(?:rules\/(?:shell|script|export|cache|inspect|housekeeping)|core\/cache|cli\/reports)\//;
+  const light = /^node:(?:async_hooks|buffer|fs|path|url|vm)$/;
+  assert.ok(atStart.has("rules/session/session.ts") && "rules/shell/index.ts" in inputs);
+  assert.deepEqual(
+    [...atStart].filter((path) => (path in inputs ? optional.test(path) : !light.test(path) && !path.endsWith(".ts"))),
+    [],
+  );
+});

@@ -46,7 +46,8 @@ export class CommandError extends Error {
   }
 }
 
-CommandError.prototype.name = "CommandError";
+// The bundle shortens the names of classes.
+CommandError.prototype.name = Object.defineProperty(CommandError, "name", { value: "CommandError" }).name;
 
 export function describeFailure(error: CommandError): FailureDescription {
   return (

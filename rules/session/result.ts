@@ -26,7 +26,6 @@ export function failureOfBuild(thrown: unknown): BuildFailure {
 }
 
 export class BuildError extends Error {
-  override name = "BuildError";
   result: BuildResult;
 
   /** `stoppedBy` is the reason of the signal, if that ended the build. */
@@ -37,3 +36,6 @@ export class BuildError extends Error {
     this.result = result;
   }
 }
+
+// The bundle shortens the names of classes.
+BuildError.prototype.name = Object.defineProperty(BuildError, "name", { value: "BuildError" }).name;

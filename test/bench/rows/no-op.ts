@@ -7,7 +7,7 @@ import { installed } from "../tools.ts";
 export const noOpRows = {
   async "noop-10"(bench) {
     const floor = { "`node -e 0`": () => bench.run([process.execPath, "-e", "0"]) };
-    // V8's code cache of the program fills up over its first runs.
+    // V8's code cache of the program is written by its first no-ops.
     const { figures } = await measure(bench, 10, ["Ninja", "make"], { rounds: 21, warmUps: 5, floor });
     return [timeRow("no-op, 10 rules", figures, "`node -e 0`", { must: 1.7, aim: 1.3 })];
   },

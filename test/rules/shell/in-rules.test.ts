@@ -256,21 +256,3 @@ test("a helper that is not awaited fails its rule", async (t) => {
   });
   assert.match((await p.fail()).message, /cp\(\) was still pending/);
 });
-
-test("a build evaluates none of the shell layer unless it uses it", async (t) => {
-  const evaluated = async (start) => {
-    const p = project(t, {
-      "Makefile.ts": `${start} import { $, rule } from "tcmake"; rule("out", () => $\`touch out\`);`,
-    });
-    const env = { NODE_V8_COVERAGE: p.path("coverage"), XDG_CACHE_HOME: p.path("cache") };
-    assert.equal((await p.run(["out"], { env })).status, 0);
-    const scripts = fs.readdirSync(p.path("coverage")).flatMap((name) => JSON.parse(p.read(`coverage/${name}`)).result);
-    // In the bundle, each module is a function that has the name of its file.
-    const ran = scripts.flatMap(({ functions }) => functions).filter(({ ranges }) => ranges[0].count > 0);
-    return [
-      ...new Set(ran.flatMap(({ functionName }) => /^rules\/(shell|script|export)\//.exec(functionName)?.[1] ?? [])),
-    ].sort();
-  };
-  assert.deepEqual(await evaluated(""), []);
-  assert.deepEqual(await evaluated('import { ls } from "tcmake/shell"; await ls();'), ["shell"]);
-});
