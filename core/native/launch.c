@@ -3,6 +3,8 @@
 #include "tracer.h"
 #include <sys/ioctl.h>
 
+enum { LINK_BYTES = 256 << 10 };
+
 /** Returns the child's end of a new pipe, or -1, and leaves the other end in `other`. */
 static int open_pipe(const ProcessSpec *process, bool child_reads, int *other) {
   int ends[2];
@@ -46,6 +48,8 @@ static Process start_stage(Job *job, const LaunchSpec *spec, size_t index, int *
     if (request.stdio[fd] < 0) request.stdio[fd] = open_endpoint(process, endpoints[fd], fd, others[fd]);
     if (request.stdio[fd] < 0) started.ending = (Ending){BAD_STDIN + fd, errno};
   }
+  // With more room between them, the stages switch less often. If it is refused, the pipe works as it is.
+  if (*link >= 0) fcntl(*link, F_SETPIPE_SZ, LINK_BYTES);
   if (started.ending.type == EXITED) started = spec->traced ? spawn_traced(&request, &outputs[TRACE]) : spawn(&request);
   for (int fd = 0; fd < 3; fd++)
     if (request.stdio[fd] > STDERR_FILENO) close(request.stdio[fd]);
