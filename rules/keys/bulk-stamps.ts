@@ -20,6 +20,8 @@ export function takeStampsAhead(root: Root, names: readonly Buffer[], count: num
 }
 
 export class BulkStamps {
+  /** Set while stamps are on their way. Whoever is about to check many keys waits for it; others can work meanwhile. */
+  arrival: Promise<void> | undefined;
   readonly #root: Root;
   readonly #graph: Graph;
   #stamps: Float64Array | undefined;
@@ -31,8 +33,12 @@ export class BulkStamps {
     this.#graph = graph;
   }
 
-  adopt(stamps: Float64Array | undefined): void {
-    this.#stamps = stamps;
+  /** Takes over the stamps when they come, unless they have been discarded by then. */
+  expect(pending: PendingStamps): void {
+    this.arrival = pending?.then((stamps) => {
+      if (this.arrival) this.#stamps = stamps;
+      this.arrival = undefined;
+    });
   }
 
   of(key: KeyId): Stamp {
@@ -42,6 +48,7 @@ export class BulkStamps {
 
   /** A command or an action may have changed any file. */
   discard(): void {
+    this.arrival = undefined;
     this.#stamps = undefined;
     this.#takenSingly = 0;
   }

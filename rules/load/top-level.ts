@@ -13,13 +13,6 @@ import { Run } from "../run/run.ts";
 import { compiledBuildFile } from "./compiled.ts";
 import { prepare } from "./evaluate.ts";
 
-export interface LoadHooks {
-  /** Called whenever the script's fingerprint may have changed. */
-  onIntake(): void;
-  /** Awaited just before the first of the user's code runs. */
-  ready: Promise<void>;
-}
-
 class TopLevel extends Run {
   onIntake: () => void = () => {};
 
@@ -70,8 +63,11 @@ class TopLevel extends Run {
   }
 }
 
-/** Runs the build file, or the `rules` function. The run that it gives says what to remember if the build succeeds. */
-export async function loadScript(context: Context, hooks: LoadHooks): Promise<Run> {
+/**
+ * Runs the build file, or the `rules` function. The run that it gives says what to remember if the build succeeds.
+ * `onIntake` is called whenever the script's fingerprint may have changed.
+ */
+export async function loadScript(context: Context, onIntake: () => void): Promise<Run> {
   const { graph, script, workspace } = context;
   const key = graph.intern(KeyKind.TOP, "top");
   const task = context.engine.root(key);
@@ -90,11 +86,10 @@ export async function loadScript(context: Context, hooks: LoadHooks): Promise<Ru
     script.source = compiled.source;
     body = await prepare(workspace, script, compiled);
   }
-  await hooks.ready;
 
   const perform = async (): Promise<undefined> => void (await body());
   const run = new TopLevel(context, task, { target: undefined, announced: false, isTopLevel: true, perform }, seat);
-  run.onIntake = hooks.onIntake;
+  run.onIntake = onIntake;
   context.callers.set(key, run);
   try {
     await run.act();
@@ -107,7 +102,7 @@ export async function loadScript(context: Context, hooks: LoadHooks): Promise<Ru
     if (variables?.[name] !== process.env[name]) script.variablesSet[name] = process.env[name] ?? null;
   }
   if (Object.keys(script.variablesSet).length > 0) script.takeIn(script.variablesSet);
-  hooks.onIntake();
+  onIntake();
   if (run.trail.edges.length > 0) checkOrderOfDeclaration(context);
   return run;
 }

@@ -1,10 +1,12 @@
 // One real attempt at an action: it records what the action depends on and does, and notices what it leaves undone.
+
 import { Edge, type KeyId, State } from "../../core/engine/key.ts";
 import { type Demand, Interrupted } from "../../core/engine/task.ts";
 import type { Moment } from "../../core/files/clock.ts";
 import { isWithin } from "../../core/files/paths.ts";
 import { type Invocation, withHost } from "../../core/process/host.ts";
 import { RuleError, toError } from "../errors.ts";
+import { KeyKind } from "../keys/catalogue.ts";
 import type { Site } from "../load/sites.ts";
 import type { Json } from "../rule.ts";
 import { Caller, type Effect, never } from "./caller.ts";
@@ -136,8 +138,10 @@ export class Run extends Caller {
 
   /** Brings the keys up to date without recording them, holding no slot meanwhile. */
   async update(keys: readonly KeyId[], demand: Demand): Promise<void> {
-    const { engine, graph } = this.context;
-    if (this.#reachedOut) this.context.disk.stamps.discard();
+    const { engine, graph, disk } = this.context;
+    if (this.#reachedOut) disk.stamps.discard();
+    // A glob looks at a few folders, but a file or a memo may rest on the whole graph.
+    if (disk.stamps.arrival && keys.some((key) => graph.kind[key] !== KeyKind.QUERY)) await disk.stamps.arrival;
     for (let waiting = engine.demand(this.task, keys, demand); waiting; ) {
       const misuse = demand === "firm" ? checkHeldResources(this.context, keys) : undefined;
       if (misuse) return this.reject(misuse);

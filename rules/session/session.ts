@@ -16,7 +16,7 @@ import type { Context } from "../context.ts";
 import { RuleError, toError } from "../errors.ts";
 import type { Forecast } from "../inspect/forecast.ts";
 import { BulkStamps } from "../keys/bulk-stamps.ts";
-import type { DescribedKind } from "../keys/catalogue.ts";
+import { type DescribedKind, KeyKind } from "../keys/catalogue.ts";
 import { Disk } from "../keys/disk.ts";
 import { createKinds } from "../keys/kinds.ts";
 import { Script } from "../load/script.ts";
@@ -110,25 +110,23 @@ export class Session implements Context {
 
   /** Runs the build file. False if that failed, which is then among the failures. */
   async load(): Promise<boolean> {
-    const stamps = this.workspace.takeStamps();
-    const ready = Promise.resolve(stamps).then((taken) => this.disk.stamps.adopt(taken));
+    this.disk.stamps.expect(this.workspace.takeStamps());
     const onIntake = (): void => {
       this.code = this.script.code;
     };
-    const hooks = { ready, onIntake };
     try {
       if (this.stopping) return false;
-      this.#topLevel = await loadScript(this, hooks);
+      this.#topLevel = await loadScript(this, onIntake);
       // Its globs hid a file that has turned out to be the user's.
       if (adoptEditedOrphans(this) && this.#topLevel.trail.edges.length > 0) {
         this.graph.state.fill(State.UNSEEN);
         this.script = new Script(this.root, this.workspace.options.version);
-        this.#topLevel = await loadScript(this, hooks);
+        this.#topLevel = await loadScript(this, onIntake);
       }
+      if (this.workspace.options.readOnly) await this.disk.stamps.arrival;
       return true;
     } catch (error) {
       if (!(error instanceof Interrupted)) this.#report(describeLoadFailure(this, toError(error)));
-      await ready;
       return false;
     }
   }
@@ -149,6 +147,7 @@ export class Session implements Context {
   async make(): Promise<KeyId[]> {
     const keys = this.requested();
     const root = this.engine.root();
+    if (keys.some((key) => this.graph.kind[key] !== KeyKind.PHONY)) await this.disk.stamps.arrival;
     // A source is known to be missing at once, and then nothing else need start.
     for (const key of keys) if (this.engine.settle(key)) this.reportFault(key);
     if (this.workspace.options.readOnly) {
