@@ -2,7 +2,7 @@
 import assert from "node:assert/strict";
 import { spawn } from "node:child_process";
 import { on, once } from "node:events";
-import { statSync } from "node:fs";
+import { readFileSync, statSync } from "node:fs";
 import { createInterface } from "node:readline";
 import { setTimeout as delay } from "node:timers/promises";
 import { environment } from "../bench.ts";
@@ -34,9 +34,11 @@ export const editRows = {
     const graph = new Graph(bench, bench.rules(100_000));
     const tools = installed("tcmake", "Ninja");
     await graph.prepare(tools);
+    const startedAt = performance.now();
     const watcher = startWatcher(graph.dir);
     try {
       await watcher.idle();
+      const startUpMs = performance.now() - startedAt;
       const save = async () => {
         await delay(PAUSE_MS);
         const before = versionOf(graph, "tcmake");
@@ -51,7 +53,13 @@ export const editRows = {
       );
       const figures = await bench.inTurn(contenders, 5, { warmUps: 1, afterRound: () => graph.compare(tools, "all") });
       const measure = `one source edited in watch mode, ${count(graph.size)} rules, from save to done`;
-      return [timeRow(measure, figures, "Ninja", { must: 0.1, aim: 0.03 })];
+      return [
+        timeRow(measure, figures, "Ninja", { must: 0.1, aim: 0.03 }),
+        {
+          measure: "that watcher's start-up, and its peak memory",
+          figures: { tcmake: { ms: startUpMs, mb: watcher.peakMb() } },
+        },
+      ];
     } finally {
       await watcher.stop();
     }
@@ -76,6 +84,7 @@ function startWatcher(cwd) {
   const signal = AbortSignal.timeout(PATIENCE_MS);
   const lines = on(createInterface(child.stderr), "line", { signal, close: ["close"] });
   return {
+    peakMb: () => Number(/VmHWM:\s*(\d+)/.exec(readFileSync(`/proc/${child.pid}/status`, "utf8"))[1]) / 1024,
     async idle() {
       const seen = [];
       while (!seen.at(-1)?.includes("watching")) {
