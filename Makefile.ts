@@ -110,5 +110,5 @@ phony("lint", { description: "Check the style of all code, and the types of the 
 
 phony("test", { deps: "package", description: "Run the tests, or the files named after --" }, async () => {
   const files = getArgs().length > 0 ? getArgs() : await glob("test/**/*.test.ts");
-  await $`node --import tsx --test --test-concurrency=3 --test-reporter=spec ${files}`;
+  await $`node --import tsx --test --test-concurrency=3 --test-timeout=900000 --test-reporter=spec ${files}`;
 });

@@ -1,4 +1,5 @@
 // A scratch project for a test, built by the packaged program or library in dist/, which `npm test` builds first.
+
 import assert from "node:assert/strict";
 import { spawn } from "node:child_process";
 import { once } from "node:events";
@@ -7,6 +8,7 @@ import { tmpdir } from "node:os";
 import { dirname, join } from "node:path";
 import { fileURLToPath } from "node:url";
 import * as tcmake from "../../dist/index.js";
+import { removeAtExit } from "./scratch.ts";
 
 export const repository = fileURLToPath(new URL("../..", import.meta.url));
 export const program = join(repository, "dist/cli.cjs");
@@ -30,7 +32,7 @@ export function rules(strings, ...values) {
 
 export function project(t, files = {}, name = "project") {
   const scratch = fs.realpathSync(fs.mkdtempSync(join(tmpdir(), "tcmake-test-")));
-  t.after(() => fs.rmSync(scratch, { recursive: true, force: true }));
+  removeAtExit(scratch);
   const made = new Project(t, join(scratch, name));
   fs.mkdirSync(made.dir);
   for (const [path, content] of Object.entries(files)) made.write(path, content);
