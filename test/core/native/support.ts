@@ -15,6 +15,6 @@ export async function currentWorker() {
 
 export function scratch(t) {
   const folder = realpathSync(mkdtempSync(join(tmpdir(), "tcmake-test-")));
-  t.after(() => rmSync(folder, { recursive: true, force: true }));
+  t.after(() => rmSync(folder, { recursive: true, force: true, maxRetries: 5 }));
   return folder;
 }

@@ -17,7 +17,7 @@ export const awkwardWords = [
 
 export function scratch(t) {
   const folder = realpathSync(mkdtempSync(join(tmpdir(), "tcmake-command-")));
-  t.after(() => rmSync(folder, { recursive: true, force: true }));
+  t.after(() => rmSync(folder, { recursive: true, force: true, maxRetries: 5 }));
   return folder;
 }
 
