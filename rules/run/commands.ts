@@ -39,6 +39,10 @@ export async function runCommand(
     run.openStreams++;
     outcome = await start().finally(() => run.openStreams--);
   }
+  if (outcome.accesses && run.signal.aborted && outcome.error === undefined) {
+    // It ended just as it was stopped. Its inputs can no longer be learnt, so its rule must not pass for finished.
+    throw new Interrupted("The build is stopping.");
+  }
   if (outcome.accesses && !run.signal.aborted) {
     await (await context.lazily("traces", () => import("./traces.ts"))).useTrace(run, step, invocation, outcome);
   }

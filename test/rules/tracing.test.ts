@@ -299,3 +299,15 @@ test("without a way to trace, autoDeps and lint fail with what is missing", asyn
     assert.match(stderr, /fsatrace/);
   }
 });
+
+test("a traced command that succeeds just as the build is stopped is not recorded without its inputs", async (t) => {
+  const p = project(t, {
+    source: "1",
+    "Makefile.ts": rules`want("out"); rule("out", ({ out }) => ${auto("$'cp source #{out}'")});`,
+  });
+  const controller = new AbortController();
+  await p.fail({ signal: controller.signal, onEvent: (event) => event.type === "command-end" && controller.abort() });
+  p.write("source", "2");
+  await p.runs(["out"]);
+  assert.equal(p.read("out"), "2");
+});
