@@ -84,6 +84,8 @@ export interface Outcome {
   timeMs: number;
   /** If it was traced, whether or not it failed: unfiltered by `fsaOptions`. */
   accesses: FileAccess[] | undefined;
+  /** Whether some of its processes were to be traced, and gave no trace. */
+  lacksTrace?: boolean;
   /** Stops what its processes have left running on this machine, and settles when that is gone. */
   stopLeftovers?(): Promise<unknown>;
 }

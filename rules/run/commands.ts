@@ -2,6 +2,7 @@
 import { Interrupted } from "../../core/engine/task.ts";
 import type { Invocation, Outcome } from "../../core/process/host.ts";
 import type { Place } from "../../core/process/places/place.ts";
+import { settingKey } from "../keys/setting.ts";
 import { dependOnInputs } from "./command-inputs.ts";
 import type { Step } from "./note.ts";
 import type { Run, Start } from "./run.ts";
@@ -46,7 +47,15 @@ export async function runCommand(
   if (outcome.accesses && !run.signal.aborted) {
     await (await context.lazily("traces", () => import("./traces.ts"))).useTrace(run, step, invocation, outcome);
   }
+  if (outcome.lacksTrace && invocation.stages.some((stage) => stage.autoDeps)) distrust(run, invocation);
   return unwrap(outcome);
+}
+
+/** What the command read is unknown, and the action may go on all the same. */
+function distrust(run: Run, { commandLine }: Invocation): void {
+  const message = `${commandLine} gave no whole trace, so its inputs are unknown and the next build runs it again.`;
+  run.consult(settingKey(run.context, "always"));
+  run.onSuccess.push(() => run.context.emit({ type: "warning", message }));
 }
 
 function isLinted({ context, job }: Run, { mode, interactive, stages }: Invocation): boolean {

@@ -58,6 +58,8 @@ export class Run extends Caller {
   openStreams = 0;
   #reachedOut = !this.context.script.sealed;
   #fault: Error | undefined;
+  /** Whether a call has failed because the run was stopped. What the action does after catching that is no result. */
+  #wasCutShort = false;
   #ended: "well" | "badly" | undefined;
   readonly #looseEnds = new LooseEnds();
   readonly #work = new Set<Promise<unknown>>();
@@ -213,6 +215,7 @@ export class Run extends Caller {
       },
       (error) => {
         settled();
+        if (this.#controller?.signal.aborted) this.#wasCutShort = true;
         return this.#ended ? never<T>() : Promise.reject(error);
       },
     );
@@ -278,6 +281,7 @@ export class Run extends Caller {
 
   #checkEnding(): void {
     if (this.#fault) throw this.#fault;
+    if (this.#wasCutShort) throw new Interrupted();
     if (this.restartReason !== undefined || this.task.error || this.task.failedDependencies.size > 0)
       throw new Interrupted();
     this.#looseEnds.check(this.context.script);

@@ -22,6 +22,7 @@ class Execution {
   readonly #job: Job;
   readonly #context: RunContext;
   readonly #groups: Group[] = [];
+  readonly #owingTraces = new Set<Group>();
   readonly #channels: Channel[] = [];
   readonly #outputs: Outputs;
   readonly #deadlines: Deadlines;
@@ -61,7 +62,7 @@ class Execution {
     this.#outputs.close();
     this.#hasEnded = true;
     const outcome = outcomeOf(this.#job, this.#history, this.#outputs);
-    return { ...outcome, stopLeftovers: () => this.#stopLeftovers("SIGTERM") };
+    return { ...outcome, lacksTrace: this.#owingTraces.size > 0, stopLeftovers: () => this.#stopLeftovers("SIGTERM") };
   }
 
   #stopLeftovers(signal: NodeJS.Signals): Promise<unknown> {
@@ -117,6 +118,7 @@ class Execution {
       onActivity: () => this.#deadlines.noteActivity(),
     });
     this.#groups.push(group);
+    if (isTraced) this.#owingTraces.add(group);
     const { stdin, pid } = group.launched;
     if (link && !channel) void pid.then((id) => id !== undefined && link.onStart?.(id));
     if (isFed && stdin) feed(input, stdin, group.ended).catch((error) => this.#haltWith(error));
@@ -149,6 +151,7 @@ class Execution {
       const { endings, timeMs, accesses } = ended;
       this.#history.timeMs = Math.max(this.#history.timeMs, timeMs);
       if (accesses) this.#history.accesses = this.#history.accesses?.concat(accesses) ?? accesses;
+      if (accesses) this.#owingTraces.delete(group);
       if (this.#history.halt) return;
       for (const [at, member] of group.members.entries()) {
         this.#history.endings.set(member.stage, { member, ending: endings[at], cutOff: group.cutOff });
