@@ -11,6 +11,7 @@ import type { Workspace } from "../session/workspace.ts";
 import { carryOver } from "./carry-over.ts";
 import type { Causes } from "./changes.ts";
 import { RunningCommands } from "./commands.ts";
+import type { Echoes } from "./echoes.ts";
 import type { Lookout } from "./lookout.ts";
 
 /**
@@ -33,6 +34,7 @@ export class Builder {
   edits: Causes = new Map();
   readonly #workspace: Workspace;
   readonly #lookout: Lookout;
+  readonly #echoes: Echoes;
   readonly #onSession: (session: Session) => void;
   #commands = new RunningCommands();
   /** Undefined if it has to be loaded. */
@@ -45,9 +47,10 @@ export class Builder {
   #watching: Promise<unknown> | undefined;
   #peekTimer: NodeJS.Timeout | undefined;
 
-  constructor(workspace: Workspace, lookout: Lookout, onSession: (session: Session) => void) {
+  constructor(workspace: Workspace, lookout: Lookout, echoes: Echoes, onSession: (session: Session) => void) {
     this.#workspace = workspace;
     this.#lookout = lookout;
+    this.#echoes = echoes;
     this.#onSession = onSession;
   }
 
@@ -65,13 +68,14 @@ export class Builder {
   }
 
   /** Throws if the state folder cannot be opened. */
-  async build(mayStopCommands: boolean): Promise<Built> {
+  async build(): Promise<Built> {
     const startedAt = performance.now();
     this.#commands = new RunningCommands();
     this.edits = new Map();
+    this.#echoes.beginBuild();
     try {
       await this.#open();
-      const session = await this.#make(mayStopCommands);
+      const session = await this.#make();
       const { hasStoppedAny, unfinished } = this.#commands;
       const overtaken = hasStoppedAny || (this.edits.size > 0 && session.stopping);
       // Not all that was wanted has been built.
@@ -115,14 +119,14 @@ export class Builder {
     this.reload();
   }
 
-  async #make(mayStopCommands: boolean): Promise<Session> {
+  async #make(): Promise<Session> {
     const { root, options } = this.#workspace;
     const loaded = this.#script;
     const former = this.session?.code;
     const session = new Session(this.#workspace, loaded ?? new Script(root, options.version));
     this.session = session;
     this.#onSession(session);
-    this.#peekSoon(session, mayStopCommands, new Set(), PEEK_MS);
+    this.#peekSoon(session, new Set(), PEEK_MS);
     try {
       if (loaded === undefined && !(await this.#load(session, former))) return session;
       this.targets = await session.make();
@@ -168,7 +172,7 @@ export class Builder {
   }
 
   /** `changed` holds the sources that have changed, and may still be changing. */
-  #peekSoon(session: Session, mayStop: boolean, changed: Set<KeyId>, delayMs: number): void {
+  #peekSoon(session: Session, changed: Set<KeyId>, delayMs: number): void {
     const peek = (): void => {
       const start = performance.now();
       const { set, changes, scriptFiles } = this.#lookout;
@@ -178,13 +182,14 @@ export class Builder {
       for (const key of sources) changed.add(key);
       const edits = scriptFiles.look();
       for (const [path, differs] of edits) this.edits.set(path, differs || this.edits.get(path) === true);
-      if (mayStop && sources.length + edits.size === 0) {
+      for (const name of [...sources.map((key) => session.graph.name(key)), ...edits.keys()]) this.#echoes.notice(name);
+      if (this.#echoes.mayStopCommands && sources.length + edits.size === 0) {
         if (changed.size > 0) this.#commands.stopPointless(changes.overtaken(), changed);
         changed.clear();
         // Any command may be another one now.
         if ([...this.edits.values()].includes(true)) session.stop();
       }
-      this.#peekSoon(session, mayStop, changed, Math.max(PEEK_MS, 10 * (performance.now() - start)));
+      this.#peekSoon(session, changed, Math.max(PEEK_MS, 10 * (performance.now() - start)));
     };
     this.#peekTimer = setTimeout(peek, delayMs).unref();
   }

@@ -58,7 +58,9 @@ export class Watcher {
     this.#workspace.standing = new Set();
     this.#echoes = new Echoes(this.#workspace.root);
     this.#lookout = new Lookout(this.#workspace, () => this.#wake?.onHint && this.#wake.resolve());
-    this.#builder = new Builder(this.#workspace, this.#lookout, (session) => listener.onSession?.(session));
+    this.#builder = new Builder(this.#workspace, this.#lookout, this.#echoes, (session) =>
+      listener.onSession?.(session),
+    );
     signal.addEventListener("abort", () => this.#wake?.resolve());
   }
 
@@ -66,9 +68,8 @@ export class Watcher {
   async run(): Promise<void> {
     try {
       while (!this.#closed) {
-        const startedAt = Date.now();
         const built = await this.#build();
-        if (built && !this.#closed) await this.#awaitCause(built, startedAt);
+        if (built && !this.#closed) await this.#awaitCause(built);
       }
     } finally {
       await Promise.all([this.#workspace.background.stopAll(this.#options.signal?.reason), this.#lookout.close()]);
@@ -101,7 +102,7 @@ export class Watcher {
     // A build would bring it back, to hold the state.
     if (!existsSync(path)) throw new Error(`${path} has been removed or moved, so there is nothing left to watch.`);
     try {
-      return await this.#builder.build(this.#echoes.mayStopCommands);
+      return await this.#builder.build();
     } catch (thrown) {
       if (this.#closed) return undefined;
       if (this.#builder.session === undefined) throw thrown;
@@ -111,7 +112,7 @@ export class Watcher {
     }
   }
 
-  async #awaitCause({ result, overtaken }: Built, startedAt: number): Promise<void> {
+  async #awaitCause({ result, overtaken }: Built): Promise<void> {
     const isCutShort = (overtaken || this.#asked) && !result.ok && result.failures.length === 0;
     this.#complete = result.ok;
     this.#options.rebuild &&= isCutShort;
@@ -123,7 +124,7 @@ export class Watcher {
     await this.#builder.watchInputs();
     if (result.ok) await this.#tidy();
     let causes = await this.#look(true);
-    const echoes = this.#echoes.sift(causes, startedAt);
+    const echoes = this.#echoes.sift(causes, overtaken || isCutShort);
     if (!isFirst) this.#report(result, isCutShort);
     for (const name of echoes) {
       const message = `${name} changes during every build, so the build itself seems to write there, and is not started again for it. Let the rule write to an output instead.`;

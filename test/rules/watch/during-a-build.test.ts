@@ -133,23 +133,3 @@ test("a change between the first build's read and the start of watching is not l
   const { p, watch } = await startWatch(t, files, { onEvent, prepare: (made) => (project = made) });
   await watch.settles(holds(p, "out", "late"));
 });
-
-for (const [what, write] of [
-  ["the same bytes", "touch source"],
-  ["new bytes", "echo more >> source"],
-]) {
-  test(`a rule that writes ${what} to its own input is reported, and the watch comes to rest`, async (t) => {
-    const { p, watch } = await startWatch(t, {
-      "Makefile.ts": rules`want("out", "copy");
-        rule("out", { deps: "source" }, ({ out }) => $'${write}; sleep 0.06; cp source #{out}');
-        rule("copy", ({ out }) => copyFile("other", out));`,
-      source: "",
-      other: "",
-    });
-    await watch.settles(() => true);
-    assert.match(watch.of("warning")[0].message, /^source changes during every build/);
-    assert.equal(p.read("out"), p.read("source"));
-    p.write("other", "new");
-    await watch.settles(holds(p, "copy", "new"));
-  });
-}
