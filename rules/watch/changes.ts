@@ -74,10 +74,11 @@ export class Changes {
         causes.set(name, differs || causes.get(name) === true);
     };
     const leaves = new Set([...hints.keys, ...names.keys()].filter((key) => !isListing(graph, key)));
-    this.#eachDifference(leaves, (dependant, key, recorded) => {
+    this.#eachDifference(leaves, (dependant, key, recorded, edge) => {
       const isChanged = found.get(key) === "changed";
-      // The file was written to while the rule ran.
-      if (Number.isNaN(recorded) && !isChanged && !(justBuilt && graph.state[dependant] === State.DONE)) return;
+      // The file was written to while the rule ran. But a rule that has failed may never have got what it asked for.
+      const wasRead = graph.state[dependant] === State.DONE || (edge & Edge.TENTATIVE) !== 0;
+      if (Number.isNaN(recorded) && !isChanged && !(justBuilt && wasRead)) return;
       if (!this.#heeds(context, dependant, key) || (graph.flags[key] !== 0 && graph.state[key] !== State.DONE)) return;
       outdated.add(dependant);
       blame(key, isChanged || !Number.isNaN(recorded));
@@ -154,7 +155,10 @@ export class Changes {
   }
 
   /** Visits each edge to one of these keys, from a member, whose recorded value is not the key's own. */
-  #eachDifference(keys: ReadonlySet<KeyId>, visit: (dependant: KeyId, key: KeyId, recorded: number) => unknown): void {
+  #eachDifference(
+    keys: ReadonlySet<KeyId>,
+    visit: (dependant: KeyId, key: KeyId, recorded: number, edge: number) => unknown,
+  ): void {
     const { edges, edgeValues, edgeStart, edgeCount, value } = this.#graph;
     const dependants = new Set<KeyId>();
     for (const key of keys) for (const next of this.#set.dependants.of(key)) dependants.add(next);
@@ -163,7 +167,7 @@ export class Changes {
       for (let at = edgeStart[dependant], end = at + edgeCount[dependant]; at < end; at++) {
         const key = edges[at] & Edge.KEY;
         if (value[key] === edgeValues[at] || edges[at] & Edge.ORDER_ONLY || !keys.has(key)) continue;
-        visit(dependant, key, edgeValues[at]);
+        visit(dependant, key, edgeValues[at], edges[at]);
       }
     }
   }

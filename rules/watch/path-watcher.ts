@@ -131,7 +131,7 @@ export class PathWatcher {
       await folder.opened;
       if (!again) continue;
       this.#listener.onFolder(path);
-      for (const target of this.#links.keys()) if (parentOf(target) === path) this.#hint(target, false);
+      for (const target of this.#links.keys()) if (parentOf(target) === path) this.#hint(target, true, false);
     }
     this.#openers--;
   }
@@ -140,6 +140,8 @@ export class PathWatcher {
     // The folder above comes first, or this one could appear unseen in between. It was ahead in line.
     if (!isTop(path)) await this.#folders.get(parentOf(path))?.opened;
     if (this.#folders.get(path) !== folder || this.#unopened.has(path)) return;
+    // It may have become a symlink before the folder above was watched.
+    if (!isTop(path)) this.follow(path);
     folder.watch ??= watchFolder(this.#root.absolute(path), {
       onEvent: (name, isListed) => this.#receive(path, name, isListed),
       onError: ({ code = "", message }) => this.#giveUp(SHORTAGES[code] ?? `A folder cannot be watched (${message})`),
@@ -153,11 +155,12 @@ export class PathWatcher {
     else this.#hint(childOf(folder, name), isListed);
   }
 
-  #hint(first: string, isListed: boolean): void {
+  /** `isReplaced` is false for a folder whose watch is known to be as new as this news. */
+  #hint(first: string, isListed: boolean, isReplaced = isListed): void {
     const paths = new Set([first]);
     for (const path of paths) {
       if (isListed && this.#links.has(path)) this.follow(path);
-      if (isListed || this.#hasAppeared(path)) this.#reopen(path, paths);
+      if (isReplaced || this.#hasAppeared(path)) this.#reopen(path, paths);
       this.#listener.onPath(path, isListed);
       for (const link of this.#links.get(path) ?? []) paths.add(link);
     }

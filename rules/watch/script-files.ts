@@ -35,8 +35,9 @@ export class ScriptFiles {
     for (const path of Array.from(files, (file) => root.normalize(file))) {
       const { status, ...seen } = this.#read(path);
       const before = former.get(path)?.content ?? seen.content;
-      // A folder's times change with its entries, such as the state folder.
-      const wasWritten = status !== undefined && !seen.isFolder && !clock.unchangedSince(status, began);
+      // A folder's times change with entries that come and go, such as the load's own temporary files.
+      const isSameListing = seen.isFolder && former.get(path)?.content === seen.content;
+      const wasWritten = status !== undefined && !isSameListing && !clock.unchangedSince(status, began);
       this.#files.set(path, { ...seen, moved: wasWritten || (status === undefined && before !== seen.content) });
     }
   }

@@ -53,10 +53,15 @@ export class WatchSet {
       if (isVolatile(this.graph, key)) this.volatile.add(key);
       if (PATH_KINDS.includes(this.graph.kind[key])) append(added, parentOf(this.graph.name(key)), key);
     }
+    const folders = new Set(added.keys());
     for (const [folder, members] of added) {
       this.#byFolder.set(folder, (this.#byFolder.get(folder) ?? []).concat(members));
-      this.#watch(folder, members);
+      for (const key of members) if (this.graph.kind[key] === KeyKind.FOLDER) folders.add(this.graph.name(key));
     }
+    for (const folder of folders) this.#paths.watch(folder);
+    // Only a folder that is watched can be listed without missing a symlink that is just being made.
+    await this.#paths.ready();
+    for (const folder of folders) this.#watchEntries(folder);
     await this.#paths.ready();
     for (const members of added.values()) {
       for (const key of members) {
@@ -92,8 +97,8 @@ export class WatchSet {
     const { graph } = this;
     const keys = PATH_KINDS.map((kind) => graph.find(kind, path)).filter((key) => this.#hint(key));
     if (!isListed) return keys.length > 0;
-    if (keys.length > 0) this.#paths.follow(path);
     const folder = graph.find(KeyKind.FOLDER, parentOf(path));
+    if (keys.length > 0 || this.has(folder)) this.#paths.follow(path);
     const listed = this.#hints.keys.has(folder) ? this.#hints.listed.get(folder) : new Set<string>();
     if (this.#hint(folder) && listed) this.#hints.listed.set(folder, listed.add(path));
     return this.#hint(graph.find(KeyKind.OUTPUT, parentOf(path))) || this.has(folder) || keys.length > 0;
@@ -101,7 +106,7 @@ export class WatchSet {
 
   hintFolder(folder: string): boolean {
     const members = this.#byFolder.get(folder) ?? [];
-    if (members.length > 0) this.#watch(folder, members);
+    if (members.length > 0 || this.has(this.graph.find(KeyKind.FOLDER, folder))) this.#watchEntries(folder);
     for (const key of members) this.#hint(key);
     return this.hintPath(folder, false) || members.length > 0;
   }
@@ -159,16 +164,16 @@ export class WatchSet {
   }
 
   /** One listing tells which of the members in a folder are symlinks, and which are folders that a rule made. */
-  #watch(folder: string, members: readonly KeyId[]): void {
+  #watchEntries(folder: string): void {
     const { graph } = this;
-    this.#paths.watch(folder);
-    for (const key of members) if (graph.kind[key] === KeyKind.FOLDER) this.#paths.watch(graph.name(key));
+    // A glob treats a symlink by what it leads to.
+    const isListed = this.has(graph.find(KeyKind.FOLDER, folder));
     for (const entry of entriesOf(this.#root.absolute(folder))) {
       if (entry.isFile()) continue;
       const path = childOf(folder, entry.name);
       if (!entry.isSymbolicLink()) {
         if (this.has(graph.find(KeyKind.OUTPUT, path))) this.#paths.watch(path);
-      } else if (PATH_KINDS.some((kind) => this.has(graph.find(kind, path)))) this.#paths.follow(path);
+      } else if (isListed || PATH_KINDS.some((kind) => this.has(graph.find(kind, path)))) this.#paths.follow(path);
     }
   }
 
