@@ -1,11 +1,19 @@
 // `--why TARGET`: the chain from a target to the cause of its next run, or of its last.
 import { type Explanation, explain, type Link } from "../../rules/inspect/why.ts";
+import type { RunNote } from "../../rules/run/note.ts";
 import { UsageError } from "../arguments.ts";
 import { type Paint, paintFor } from "../display/terminal.ts";
 import { byItsEnds, commandChange, duration, printable } from "../display/text.ts";
 import { exitStatusOf, type Request } from "../request.ts";
 
 const CHAIN_ENDS = 20;
+const VERBS: Record<Link["state"], string> = {
+  "will-run": " will run because",
+  "may-run": " may run because",
+  ran: " ran because",
+  restored: " was restored from a cache because",
+  via: ":",
+};
 
 export async function why(request: Request): Promise<number> {
   const { flags, output, options } = request;
@@ -30,14 +38,19 @@ function linesOf(name: string, explanation: Explanation, paint: Paint): string[]
   const chain = explanation.chain.map((link) => lineOf(link, paint));
   if (explanation.is === "stale") return chain;
   const { last } = explanation;
-  const when = last && ` The last run was at ${localTime(last.startedAt)} and took ${duration(last.busyMs)}.`;
-  return [`${name} is up to date.${when ?? ""}`, ...chain];
+  return [`${name} is up to date.${last ? ` ${whenOf(last)}` : ""}`, ...chain];
+}
+
+function whenOf({ restored, startedAt, busyMs }: RunNote): string {
+  const [time, took] = [localTime(startedAt), duration(busyMs)];
+  return restored
+    ? `The last restore was at ${time}, of a run that took ${took}.`
+    : `The last run was at ${time} and took ${took}.`;
 }
 
 function lineOf({ name, state, reason }: Link, paint: Paint): string {
-  const verb = { "will-run": " will run because", "may-run": " may run because", ran: " ran because", via: ":" }[state];
   const change = reason.commands ? commandChange(reason.commands) : "";
-  return `${paint("bold", printable(name))}${verb} ${printable(reason.text)}${change}`;
+  return `${paint("bold", printable(name))}${VERBS[state]} ${printable(reason.text)}${change}`;
 }
 
 function localTime(ms: number): string {

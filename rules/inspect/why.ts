@@ -9,7 +9,7 @@ import { type Outlook, type Survey, surveyOf } from "./survey.ts";
 export interface Link {
   name: string;
   /** "via" is for what has no action of its own: an alias, or a further output of a rule. */
-  state: "will-run" | "may-run" | "ran" | "via";
+  state: "will-run" | "may-run" | "ran" | "restored" | "via";
   reason: Reason;
 }
 
@@ -74,7 +74,7 @@ function pastRuns(context: Context, first: KeyId): Explanation {
     if (note === undefined || note.startedAt > before) break;
     last ??= note;
     before = note.startedAt;
-    links.set(key, { name, state: "ran", reason: note.reason });
+    links.set(key, { name, state: note.restored ? "restored" : "ran", reason: note.reason });
     key = note.reason.cause ? graph.find(...note.reason.cause) : 0;
   }
   return { is: "current", chain: [...links.values()], last };

@@ -93,6 +93,24 @@ describe("looking at a build", { concurrency: 2 }, () => {
     assert.match(stderr, /Did you mean top\?/);
   });
 
+  test("--why tells a restore from a run", async (t) => {
+    const p = project(t, CHAIN);
+    const cache = p.path("../cache");
+    const original = p.read("in");
+    for (const text of [original, "other", original]) {
+      p.write("in", text);
+      await p.build({ cache });
+    }
+    const [heading, ...chain] = (await p.run(["--why", "top"])).stdout.trim().split("\n");
+    assert.match(heading, /^top is up to date\. The last restore was at \d{4}-.*, of a run that took /);
+    assert.deepEqual(chain, [
+      "top was restored from a cache because mid changed",
+      "mid was restored from a cache because in changed",
+    ]);
+    await p.build({ cache, rebuild: true });
+    assert.match((await p.run(["--why", "top"])).stdout, /The last run was at .*\ntop ran because/);
+  });
+
   test("--graph as JSON has every dependency and its state, and as Mermaid those worth drawing", async (t) => {
     const p = project(t, CHAIN);
     await p.build();
