@@ -2,7 +2,7 @@
 import { CommandError, describeFailure } from "../../core/process/command-error.ts";
 import { LoadError, MissingError } from "../../rules/errors.ts";
 import type { BuildFailure } from "../../rules/session/result.ts";
-import { commandAdvice, targetAdvice } from "./slips.ts";
+import { awaitAdvice, commandAdvice, targetAdvice } from "./slips.ts";
 import type { Paint } from "./terminal.ts";
 import { byItsEnds, printable, printableLines } from "./text.ts";
 
@@ -26,7 +26,9 @@ export function formatFailure({ target, chain, error, location }: BuildFailure, 
     for (const stream of ["stdout", "stderr"] as const)
       if (!shown[stream] && tails[stream] !== "") quoted += `\n${tails[stream].replace(/\n$/, "")}`;
   } else lines.push(describeError(error).replace(COLOURS, ""));
-  if (error instanceof MissingError && chain.length === 1) lines.push(targetAdvice(target));
+  const forgotten = awaitAdvice([...chain, error instanceof CommandError ? error.commandLine : error.message]);
+  if (forgotten) lines.push(forgotten);
+  else if (error instanceof MissingError && chain.length === 1) lines.push(targetAdvice(target));
   const details = printableLines(`\n${lines.join("\n")}`, "  ");
   return `tcmake: ${paint("red", `${printable(target)} ${heading}`)}${details}${quoted}`;
 }

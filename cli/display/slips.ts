@@ -22,6 +22,12 @@ export function commandAdvice({ commandLine, stderr }: CommandError, target: str
   return undefined;
 }
 
+/** `texts` are the names, the command line and the message of a failure. */
+export function awaitAdvice(texts: readonly string[]): string | undefined {
+  if (!texts.some((text) => text.includes("[object Promise]"))) return undefined;
+  return "[object Promise] is a promise that was put into a string. Put await before the call that gave it.";
+}
+
 /** For a target that was asked for, and that nothing provides. */
 export function targetAdvice(target: string): string {
   return Object.hasOwn(FLAGS, target) ? `For the flag, write --${target}.` : "tcmake --list shows the targets.";

@@ -10,6 +10,8 @@ import { ruleJob } from "./rule-job.ts";
 import { runJob } from "./run-job.ts";
 import { judge } from "./verdict.ts";
 
+const BARE_WILDCARD = /(?:^|\/)\*\*?(?:\/|$)/;
+
 export async function updateTarget(context: Context, task: Task, match: RuleMatch): Promise<Fingerprint> {
   const { graph } = context;
   context.rules.checkClaims(match);
@@ -21,6 +23,10 @@ export async function updateTarget(context: Context, task: Task, match: RuleMatc
       ? (await context.lazily("cache", () => import("../cache/index.ts"))).restoreOrRun
       : runJob;
     await run(context, task, job, verdict.reason);
+    if (match.stems.some((stem) => BARE_WILDCARD.test(stem))) {
+      const message = `A file named ${match.out} was made, since names are literal. To expand wildcards, glob() the sources and give them to mapPaths().`;
+      context.emit({ type: "warning", message });
+    }
   }
   return outputCount(graph, task.key) === 0 ? graph.value[task.key] : compoundValue(context, task.key, match);
 }

@@ -66,3 +66,25 @@ test("rules that nothing asks for are pointed out, unless the top level needs th
   await p.build();
   assert.equal((await p.run()).stderr, "");
 });
+
+test("a promise in a name or a command is put down to a missing await", async (t) => {
+  const p = project(t, {
+    "Makefile.ts": rules`const later = async () => "a";
+      rule("name", () => need(later() + ".c"));
+      rule("command", () => $'cat #{later() + ".c"}');
+      rule("innocent", () => $'false');`,
+  });
+  for (const target of ["name", "command", "innocent"]) {
+    const { status, stderr } = await p.run([target]);
+    assert.deepEqual([status, stderr.includes("Put await before")], [1, target !== "innocent"], stderr);
+  }
+});
+
+test("a pattern that is taken for a name is built as that, with a pointer to glob", async (t) => {
+  const p = project(t, { "Makefile.ts": rules`rule("build/**/*.o", ({ out }) => writeText(out, ""));` });
+  for (const name of ["build/*.o", "build/**/*.o", "build/*/a.o", "build/a*b.o"]) {
+    const { warnings } = await p.runs([name], { targets: [name] });
+    assert.ok(p.has(name));
+    assert.equal(/names are literal.*glob\(\)/.test(warnings.join()), name !== "build/a*b.o", name);
+  }
+});
