@@ -51,3 +51,32 @@ test("a file that appears in a folder just after the top level has listed it is 
   await watch.settles(holds(p, "out", "a,b"));
   assert.deepEqual(watch.of("warning"), []);
 });
+
+test("symlinks under a glob may lead anywhere, also in circles", async (t) => {
+  const targets = {
+    self: "self",
+    inside: "inside/x",
+    a: "b/x",
+    b: "a/y",
+    here: ".",
+    root: "..",
+    above: "../..",
+    top: "/",
+  };
+  const files = {
+    "Makefile.ts": rules`want("out"); rule("out", async ({ out }) => writeText(out, (await glob("src/**/*.c")).join()));`,
+    "src/a.c": "",
+  };
+  const link = (p, folder) => {
+    for (const [name, target] of Object.entries(targets)) symlinkSync(target, p.path(`${folder}/${name}`));
+  };
+  const { p, watch } = await watched(t, files, { prepare: (p) => link(p, "src") });
+  p.write("src/more/b.c", "");
+  await watch.settles(holds(p, "out", "src/a.c,src/more/b.c"));
+  link(p, "src/more");
+  p.write("src/more/c.c", "");
+  await watch.settles(holds(p, "out", "src/a.c,src/more/b.c,src/more/c.c"));
+  p.remove("src");
+  await watch.settles(holds(p, "out", ""));
+  assert.deepEqual(watch.of("warning"), []);
+});
