@@ -1,8 +1,10 @@
 // The cache on disk. Every file appears by a rename and is checked against its hash when read, so builds share it without
 // locks, and neither a kill nor a concurrent eviction can do more than cause a miss.
+
 import * as fs from "node:fs";
 import { dirname, join } from "node:path";
-import { digestOf, digestOfFile, SMALL_FILE_BYTES } from "../files/hash.ts";
+import { digestOf, digestOfFile } from "../files/hash.ts";
+import { SMALL_FILE_BYTES } from "../files/small.ts";
 import { makeFolders, temporaryBeside } from "../files/write.ts";
 import { type Blob, Damage, FORMAT } from "./entry.ts";
 import { noteAdded, trim } from "./eviction.ts";

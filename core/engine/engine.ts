@@ -1,5 +1,6 @@
 // The suspending scheduler: each key is brought up to date at most once, and whoever asks for it waits.
 
+import { SETTLED } from "../eventually.ts";
 import { findCycle, type Link, weakestLink } from "./cycles.ts";
 import type { Graph } from "./graph.ts";
 import { type KeyId, type Kind, State } from "./key.ts";
@@ -127,7 +128,7 @@ export class Engine {
 
   async #update(task: Task): Promise<void> {
     // Leaves the asker's stack, so that a chain of any depth fits.
-    await undefined;
+    await SETTLED;
     const { graph } = this;
     try {
       checkDepth(task, this.#options.heapShare);

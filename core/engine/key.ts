@@ -1,4 +1,5 @@
 // The engine's vocabulary. Everything a rule can depend on is a key with a value; what kinds of key exist is up to the caller.
+import type { Eventually } from "../eventually.ts";
 import type { Task } from "./task.ts";
 
 /** A key's place in the graph. 0 is no key. */
@@ -39,5 +40,5 @@ export interface Kind {
    */
   glance(key: KeyId): boolean;
   /** Brings the key up to date when a glance was not enough, and gives its value. */
-  update(task: Task): Promise<Fingerprint>;
+  update(task: Task): Eventually<Fingerprint>;
 }

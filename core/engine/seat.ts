@@ -1,6 +1,7 @@
 // One action's use of the job slots. It holds a slot while it does work of its own, none while it waits for others,
 // and lends it to its commands. It never holds one while asking for more, so slots cannot deadlock.
 
+import { promised } from "../eventually.ts";
 import type { Rank, Slots } from "./slots.ts";
 import { nowMs } from "./time.ts";
 
@@ -29,10 +30,11 @@ export class Seat {
     return this.#waits > 0;
   }
 
-  async take(): Promise<void> {
-    await this.#slots.acquire(1, this.#rank);
-    if (this.#seated || this.#waits > 0 || this.#left) this.#slots.release(1);
-    else this.#sit();
+  take(): Promise<void> {
+    return this.#slots.acquire(1, this.#rank).then(() => {
+      if (this.#seated || this.#waits > 0 || this.#left) this.#slots.release(1);
+      else this.#sit();
+    });
   }
 
   /** Gives the slot away until `others` has settled. */
@@ -47,27 +49,18 @@ export class Seat {
   }
 
   /** Runs a command on `count` slots, the action's own among them if it can. */
-  async lend<T>(count: number, command: () => Promise<T>): Promise<T> {
+  lend<T>(count: number, command: () => Promise<T>): Promise<T> {
     this.#waits++;
-    let held = this.#stand();
-    try {
-      if (held !== count) {
-        this.#slots.release(held);
-        held = 0;
-        await this.#slots.acquire(count, this.#rank);
-        held = count;
-      }
-      const start = nowMs();
-      const result = await command();
-      this.#busyMs += nowMs() - start;
-      return result;
-    } finally {
-      if (--this.#waits === 0 && held > 0 && !this.#seated && !this.#left) {
-        this.#sit();
-        held--;
-      }
-      this.#slots.release(held);
-    }
+    const held = this.#stand();
+    if (held === count) return this.#occupy(count, command);
+    this.#slots.release(held);
+    return this.#slots.acquire(count, this.#rank).then(
+      () => this.#occupy(count, command),
+      (error) => {
+        this.#takeBack(0);
+        throw error;
+      },
+    );
   }
 
   /** Runs a command on the slot that the action keeps for a stream, after the others that share it. */
@@ -80,6 +73,28 @@ export class Seat {
   leave(): void {
     this.#left = true;
     this.#slots.release(this.#stand());
+  }
+
+  #occupy<T>(count: number, command: () => Promise<T>): Promise<T> {
+    const start = nowMs();
+    return promised(command).then(
+      (result) => {
+        this.#busyMs += nowMs() - start;
+        this.#takeBack(count);
+        return result;
+      },
+      (error) => {
+        this.#takeBack(count);
+        throw error;
+      },
+    );
+  }
+
+  /** Keeps one of the slots that a command had, if the action now goes on. */
+  #takeBack(count: number): void {
+    const sits = --this.#waits === 0 && count > 0 && !this.#seated && !this.#left;
+    if (sits) this.#sit();
+    this.#slots.release(sits ? count - 1 : count);
   }
 
   #sit(): void {

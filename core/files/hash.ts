@@ -1,11 +1,11 @@
 // SHA-256 of texts and files, and the fingerprints cut from it.
+
 import { closeSync, openSync, promises, readSync } from "node:fs";
 import type { LimitFunction } from "p-limit";
 import type { Fingerprint } from "../engine/key.ts";
 import { loadModule } from "../package.ts";
+import { borrowSmallFile, SMALL_FILE_BYTES } from "./small.ts";
 
-/** Up to this size, hashing on the spot is quicker than handing the file to a thread. */
-export const SMALL_FILE_BYTES: number = 1 << 20;
 /** Up to this size a file is read whole. A larger one is worth starting a thread that streams it. */
 const MEDIUM_FILE_BYTES = 32 << 20;
 
@@ -32,7 +32,10 @@ export function fingerprintOf(value: unknown): Fingerprint {
   return fingerprintOfDigest(digestOf(JSON.stringify([value])));
 }
 
-export function digestOfFileSync(path: string): string {
+/** `size` is what its status has just given, if that is known. */
+export function digestOfFileSync(path: string, size?: number): string {
+  const whole = size !== undefined && size <= SMALL_FILE_BYTES ? borrowSmallFile(path, size) : undefined;
+  if (whole) return digestOf(whole);
   chunk ??= Buffer.allocUnsafeSlow(SMALL_FILE_BYTES);
   const hash = cryptography().createHash("sha256");
   const file = openSync(path, "r");
@@ -46,7 +49,7 @@ export function digestOfFileSync(path: string): string {
 
 /** Hashes all but small files off the main thread, a few at a time. */
 export async function digestOfFile(path: string, size: number): Promise<string> {
-  if (size <= SMALL_FILE_BYTES) return digestOfFileSync(path);
+  if (size <= SMALL_FILE_BYTES) return digestOfFileSync(path, size);
   limit ??= loadModule<typeof import("p-limit")>("p-limit").default(3);
   return limit(async () => {
     if (size > MEDIUM_FILE_BYTES) return digestInThread(path);

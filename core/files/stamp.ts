@@ -45,6 +45,11 @@ export function stampOf(path: string): Stamp {
   }
 }
 
+/** Many stamps as one number, which starts at 0. It has at most 15 digits. */
+export function addStamp(sum: number, stamp: Stamp): number {
+  return (sum + stamp) % 2 ** 49;
+}
+
 /** For a text that is looked at in every build: unlike a real hash, this needs no node:crypto, which is slow to load. */
 export function stampOfText(text: string): Stamp {
   const bytes = Buffer.from(text);

@@ -1,22 +1,27 @@
 // The one place where bytes become text: build files, depfiles, readText and readLines all come through here.
+
 import { isUtf8 } from "node:buffer";
 import { readFileSync, statSync } from "node:fs";
+import { borrowSmallFile, SMALL_FILE_BYTES } from "./small.ts";
 
 /** V8's longest string is about twice this. */
 const MAX_TEXT_BYTES: number = 256 << 20;
 
 /** `name` is for messages. A file that is too large is refused before any of it is read. */
 export function readTextFile(path: string, name: string): string {
-  if (statSync(path).size > MAX_TEXT_BYTES) {
+  const { size } = statSync(path);
+  if (size > MAX_TEXT_BYTES) {
     throw new RangeError(
       `${name} is larger than the limit of ${MAX_TEXT_BYTES >> 20} MiB for a text that is read whole. Stream it, or leave it to a command.`,
     );
   }
-  return decodeText(readFileSync(path), name);
+  return decodeText((size > 0 && size <= SMALL_FILE_BYTES && borrowSmallFile(path, size)) || readFileSync(path), name);
 }
 
 /** `name` is for the message when the encoding cannot be told. */
 export function decodeText(bytes: Buffer, name: string): string {
+  // No mark starts with a plain character, and UTF-16 without one has zeros.
+  if (bytes[0] < 0x80 && !bytes.includes(0) && isUtf8(bytes)) return bytes.toString();
   const startsWith = (...mark: number[]): boolean => mark.every((byte, at) => bytes[at] === byte);
   if (startsWith(0xff, 0xfe, 0, 0) || startsWith(0, 0, 0xfe, 0xff)) throw refusal(name, "is UTF-32");
   if (startsWith(0xff, 0xfe)) return decodeUtf16(bytes.subarray(2), "LE", name);

@@ -33,6 +33,7 @@ export function writeIfChanged(path: string, data: string | Buffer): void {
 
 /** Like `mkdir -p`. Gives the first folder that it had to create. */
 export function makeFolders(path: string): string | undefined {
+  if (existsSync(`${path}/`)) return undefined;
   try {
     return mkdirSync(path, { recursive: true });
   } catch (error) {

@@ -1,5 +1,6 @@
 // The life of a job once it has been launched.
 #include "job.h"
+#include "stamps.h"
 #include <sys/ioctl.h>
 #include <sys/wait.h>
 
@@ -67,14 +68,15 @@ static void drain(Job *job, size_t index, enum Stream stream) {
 }
 
 static void report_end(Job *job) {
-  int64_t *numbers = allocate(1 + 2 * job->count, sizeof *numbers);
+  int64_t *numbers = allocate(2 + 2 * job->count, sizeof *numbers);
   numbers[0] = job->ended_us - job->began_us;
+  numbers[1] = sum_of_stamps(job->stamp_after);
   for (size_t i = 0; i < job->count; i++) {
     for (int stream = 0; stream < STREAMS; stream++) drain(job, i, stream);
-    numbers[1 + 2 * i] = job->stages[i].process.ending.type;
-    numbers[2 + 2 * i] = job->stages[i].process.ending.value;
+    numbers[2 + 2 * i] = job->stages[i].process.ending.type;
+    numbers[3 + 2 * i] = job->stages[i].process.ending.value;
   }
-  reply_numbers(ENDED, job->id, numbers, 1 + 2 * job->count);
+  reply_numbers(ENDED, job->id, numbers, 2 + 2 * job->count);
   free(numbers);
 }
 
@@ -85,6 +87,7 @@ static void remove_job(Job **link) {
     for (int stream = 0; stream < STREAMS; stream++) close_fd(&job->stages[i].outputs[stream]);
   close_fd(&job->input);
   release(&job->unwritten);
+  release(&job->stamp_after);
   free(job->stages);
   free(job);
 }

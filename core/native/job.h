@@ -19,6 +19,8 @@ typedef struct Job {
   int input;
   /** Input that the pipe has not taken yet. */
   Buffer unwritten;
+  /** NUL-terminated paths. */
+  Buffer stamp_after;
   /** It does not end until all its descendants have. */
   bool stopping;
   int64_t kill_at_us;

@@ -59,6 +59,7 @@ static Process start_stage(Job *job, const LaunchSpec *spec, size_t index, int *
 void launch(uint32_t id, const LaunchSpec *spec) {
   Job *job = add_job(id, spec->count);
   job->interactive = spec->interactive;
+  for (char **path = spec->stamp_after; *path; path++) append(&job->stamp_after, *path, strlen(*path) + 1);
   int link = -1;
   for (size_t i = 0; i < spec->count; i++) job->stages[i].process = start_stage(job, spec, i, &link);
   int64_t *pids = allocate(spec->count, sizeof *pids);

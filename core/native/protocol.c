@@ -56,6 +56,7 @@ LaunchSpec parse_launch(Fields *fields) {
     process->argv = list_field(fields, 1);
     process->env = list_field(fields, 0);
   }
+  spec.stamp_after = list_field(fields, 0);
   if (fields->next != fields->end) fields->bad = true;
   return spec;
 }
@@ -66,6 +67,7 @@ void free_launch(LaunchSpec *spec) {
     free(spec->processes[i].env - 1);
   }
   free(spec->processes);
+  free(spec->stamp_after - 1);
 }
 
 void reply(Header header, const void *payload) {

@@ -2,7 +2,7 @@
 #pragma once
 #include "base.h"
 
-enum { PROTOCOL_VERSION = 1, CHANNEL = 3, MAX_REQUEST = 1 << 26, MAX_OUTPUT = 1 << 16 };
+enum { PROTOCOL_VERSION = 2, CHANNEL = 3, MAX_REQUEST = 1 << 26, MAX_OUTPUT = 1 << 16 };
 
 enum Request { LAUNCH = 1, INPUT, END_INPUT, PAUSE, RESUME, CLOSE_STDOUT, SIGNAL, SIGNAL_ALL, STOP, FAREWELL };
 enum Reply { HELLO = 1, STARTED, OUTPUT, INPUT_TAKEN, ENDED, GONE, REFUSED };
@@ -41,6 +41,8 @@ typedef struct {
   Endpoint input, output;
   size_t count;
   ProcessSpec *processes;
+  /** The paths to look at when they have ended. Ends in NULL. */
+  char **stamp_after;
 } LaunchSpec;
 
 /** Reads NUL-terminated fields. Past a mistake it gives harmless values, so that `bad` need be checked only once. */

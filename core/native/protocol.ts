@@ -6,7 +6,7 @@
 import { constants } from "node:os";
 import type { Ending, LaunchSpec, Sink, Source } from "../process/launcher.ts";
 
-export const PROTOCOL_VERSION = 1;
+export const PROTOCOL_VERSION = 2;
 const HEADER_SIZE = 12;
 /** Far more than Linux allows for arguments and environment. */
 export const MAX_REQUEST = 1 << 26;
@@ -38,7 +38,7 @@ export const REPLY = {
   started: 2,
   output: 3,
   inputTaken: 4,
-  /** Microseconds taken, then for each process the two numbers of `decodeEnding`. */
+  /** Microseconds taken, the sum of the stamps, then for each process the two numbers of `decodeEnding`. */
   ended: 5,
   gone: 6,
   /** The type of a malformed request. The worker then exits. */
@@ -71,30 +71,35 @@ export function encodeFrame(type: number, job: number, content: readonly Field[]
   return frame;
 }
 
-export function launchFields({ interactive, trace, stdin, stdout, processes }: LaunchSpec): Field[] {
-  let fields: Field[] = [+interactive, +trace, ...endpoint(stdin), ...endpoint(stdout), processes.length];
-  for (const { file, cwd, stderr, uid = -1, gid = -1, argv, env } of processes) {
-    fields = fields.concat(file, cwd, endpoint(stderr), uid, gid, argv.length, argv, variablesOf(env));
-  }
+export function launchFields({ interactive, trace, stdin, stdout, processes, stampAfter = [] }: LaunchSpec): Field[] {
+  const fields: Field[] = [+interactive, +trace, endpoint(stdin), endpoint(stdout), processes.length];
+  for (const { file, cwd, stderr, uid = -1, gid = -1, argv, env } of processes)
+    fields.push(file, cwd, endpoint(stderr), uid, gid, list(argv), variablesOf(env));
+  fields.push(list(stampAfter));
   return fields;
 }
 
-const encodedVariables = new WeakMap<object, Field[]>();
+/** Their number, then each. */
+function list(texts: readonly string[]): string {
+  return texts.length === 0 ? "0" : `${texts.length}\0${texts.join("\0")}`;
+}
 
-/** Their number, then each. Most commands of a build share one frozen environment, which is encoded once. */
-function variablesOf(env: Readonly<Record<string, string>>): Field[] {
+const encodedVariables = new WeakMap<object, string>();
+
+/** Most commands of a build share one frozen environment, which is encoded once. */
+function variablesOf(env: Readonly<Record<string, string>>): string {
   let fields = encodedVariables.get(env);
   if (fields === undefined) {
-    const variables = Object.keys(env).map((name) => `${name}=${env[name]}`);
-    fields = variables.length === 0 ? [0] : [variables.length, variables.join("\0")];
+    fields = list(Object.keys(env).map((name) => `${name}=${env[name]}`));
     if (Object.isFrozen(env)) encodedVariables.set(env, fields);
   }
   return fields;
 }
 
-function endpoint(end: Source | Sink | "stdout"): Field[] {
-  if (typeof end === "string") return [ENDPOINT[end], ""];
-  return ["append" in end ? ENDPOINT[end.append ? "append" : "write"] : ENDPOINT.read, end.file];
+/** Its type, then its path. */
+function endpoint(end: Source | Sink | "stdout"): string {
+  if (typeof end === "string") return `${ENDPOINT[end]}\0`;
+  return `${"append" in end ? ENDPOINT[end.append ? "append" : "write"] : ENDPOINT.read}\0${end.file}`;
 }
 
 export function signalNumber(signal: NodeJS.Signals): number {
@@ -116,10 +121,21 @@ export function decodeEnding(type: number, value: number): Ending | { type: "unt
 
 /** Throws unless the payload is `count` whole numbers. */
 export function decodeNumbers(payload: Buffer, count: number): number[] {
-  const fields = payload.toString("latin1").split("\0");
-  if (fields.pop() !== "" || fields.length !== count || !fields.every((field) => /^\d{1,15}$/.test(field)))
-    throw new Error(`something other than ${count} numbers`);
-  return fields.map(Number);
+  const numbers: number[] = [];
+  let number = 0;
+  let digits = 0;
+  for (let at = 0; at < payload.length && digits <= 15; at++) {
+    const byte = payload[at];
+    if (byte === 0 && digits > 0) {
+      numbers.push(number);
+      number = digits = 0;
+    } else {
+      number = 10 * number + byte - 48;
+      digits += byte >= 48 && byte <= 57 ? 1 : 16;
+    }
+  }
+  if (digits > 0 || numbers.length !== count) throw new Error(`something other than ${count} numbers`);
+  return numbers;
 }
 
 /** Cuts a stream of bytes into frames. */

@@ -74,6 +74,15 @@ static double stamp(const char *path, Folder *folder) {
   return folder->fd < 0 ? stamp_at(AT_FDCWD, path) : stamp_at(folder->fd, slash + 1);
 }
 
+int64_t sum_of_stamps(Buffer paths) {
+  Folder folder = {.fd = -1};
+  int64_t sum = 0;
+  for (size_t at = 0; at < paths.size; at += strlen(paths.bytes + at) + 1)
+    sum = (sum + (int64_t)stamp(paths.bytes + at, &folder)) % (INT64_C(1) << 49);
+  close_fd(&folder.fd);
+  return sum;
+}
+
 static void *take_batches(void *shared) {
   Work *work = shared;
   Folder folder = {.fd = -1};

@@ -7,3 +7,6 @@
  * `stampOf` in core/files/stamp.ts, is added to the end of that file. Returns the exit status.
  */
 int stamp_all(const char *root, size_t count);
+
+/** Of NUL-terminated absolute paths, as `addStamp` in core/files/stamp.ts sums them. */
+int64_t sum_of_stamps(Buffer paths);

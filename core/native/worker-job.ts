@@ -122,7 +122,7 @@ export class WorkerJob implements Controls {
         this.#sendInput();
         break;
       case REPLY.ended:
-        this.#outcome = this.#readOutcome(decodeNumbers(payload, 1 + 2 * count));
+        this.#outcome = this.#readOutcome(decodeNumbers(payload, 2 + 2 * count));
         break;
       case REPLY.gone:
         this.#stopping = false;
@@ -141,14 +141,15 @@ export class WorkerJob implements Controls {
     for (const resolve of this.#onOver.splice(0)) resolve();
   }
 
-  #readOutcome([timeUs, ...numbers]: number[]): Ended | Error {
+  #readOutcome(numbers: number[]): Ended | Error {
     const endings: Ending[] = [];
-    for (let i = 0; i < numbers.length; i += 2) {
+    for (let i = 2; i < numbers.length; i += 2) {
       const ending = decodeEnding(numbers[i], numbers[i + 1]);
       if (ending.type === "untraced") return new Error(`the tracer of the command could not start (${ending.code})`);
       endings.push(ending);
     }
-    const ended = { endings, timeMs: timeUs / 1000 };
+    const ended: Ended = { endings, timeMs: numbers[0] / 1000 };
+    if (this.#spec.stampAfter) ended.stampSum = numbers[1];
     if (!this.#spec.trace) return ended;
     const logs = this.#logs.filter((log, index) => log.length > 0 || endings[index].type !== "unstarted");
     try {

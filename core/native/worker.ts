@@ -38,6 +38,7 @@ export class Worker implements Backend {
   readonly #frames = new FrameReader();
   readonly #jobs = new Map<number, WorkerJob>();
   #greeting: { resolve: () => void; reject: (error: Error) => void } | undefined;
+  #holds = true;
   #lastId = 0;
   #death: Error | undefined;
   #cannotTrace: string | undefined;
@@ -83,7 +84,7 @@ export class Worker implements Backend {
       reopen: () => this.alive && this.#jobs.set(id, job).has(id),
     });
     this.#jobs.set(id, job);
-    this.#channel.ref();
+    if (!this.#holds) this.#holdOrRelease();
     this.#send(frame);
     return job;
   }
@@ -99,8 +100,10 @@ export class Worker implements Backend {
   /** The socket keeps this process alive for as long as a job wants that. */
   readonly #holdOrRelease = (): void => {
     if (!this.alive) return;
-    if (this.#greeting || [...this.#jobs.values()].some((job) => job.keepsAlive)) this.#channel.ref();
-    else this.#channel.unref();
+    let holds = this.#greeting !== undefined;
+    for (const job of this.#jobs.values()) holds ||= job.keepsAlive;
+    if (holds !== this.#holds) this.#channel[holds ? "ref" : "unref"]();
+    this.#holds = holds;
   };
 
   readonly #sayFarewell = (): void => this.#send(encodeFrame(REQUEST.farewell, 0));

@@ -1,6 +1,7 @@
 // The environment that a command's settings make of the inherited one, and the search for programs in it.
-import { accessSync, constants, statSync } from "node:fs";
+import { existsSync } from "node:fs";
 import { resolve } from "node:path";
+import { mayExecute, targetAt } from "../files/probe.ts";
 import type { Settings } from "./settings.ts";
 
 export type Environment = Readonly<Record<string, string>>;
@@ -44,21 +45,25 @@ export interface Found {
 
 /** The first executable file of that name on the PATH; failing that, the first file. A name with "/" is not searched. */
 export function findProgram(name: string, path: string | undefined, cwd: string): Found | undefined {
-  const folders = name.includes("/") ? [""] : (path ?? defaultPath).split(":");
   let unusable: Found | undefined;
-  for (const folder of folders) {
-    const candidate = name[0] === "/" ? name : `${folder[0] === "/" ? folder : resolve(cwd, folder)}/${name}`;
-    let exists = false;
-    try {
-      const stats = statSync(candidate, { throwIfNoEntry: false });
-      exists = stats !== undefined && (stats.isFile() || name.includes("/"));
-      if (!exists) continue;
-      accessSync(candidate, constants.X_OK);
-      if (stats?.isFile()) return { path: candidate, executable: true };
-    } catch {
-      // A folder that cannot be searched, or a file that may not be executed: the search goes on, as a shell's does.
-    }
-    if (exists) unusable ??= { path: candidate, executable: false };
+  for (const candidate of candidatesFor(name, path ?? defaultPath, cwd)) {
+    if (!existsSync(candidate)) continue;
+    const isFile = targetAt(candidate)?.isFile() === true;
+    if (isFile && mayExecute(candidate)) return { path: candidate, executable: true };
+    // The search goes on, as a shell's does.
+    if (isFile || name.includes("/")) unusable ??= { path: candidate, executable: false };
   }
   return unusable;
+}
+
+let last: { name: string; path: string; cwd: string; candidates: string[] } | undefined;
+
+/** Most of a build's commands ask for the same as the one before. */
+function candidatesFor(name: string, path: string, cwd: string): string[] {
+  if (last?.name !== name || last.path !== path || last.cwd !== cwd) {
+    const folders = name.includes("/") ? [""] : [...new Set(path.split(":"))];
+    const within = (folder: string): string => `${folder[0] === "/" ? folder : resolve(cwd, folder)}/${name}`;
+    last = { name, path, cwd, candidates: name[0] === "/" ? [name] : folders.map(within) };
+  }
+  return last.candidates;
 }

@@ -2,6 +2,7 @@
 // own, which adds job slots, dependencies and events.
 
 import { AsyncLocalStorage } from "node:async_hooks";
+import type { Cancellation } from "./cancellation.ts";
 import type { FileAccess, StreamName } from "./launcher.ts";
 import type { Origin } from "./origin.ts";
 import type { Place } from "./places/place.ts";
@@ -63,8 +64,7 @@ export interface StageFacts {
 }
 
 export interface RunContext {
-  /** Stops the command. If the abort's reason has a `signal` field, that signal is sent in place of SIGTERM. */
-  signal: AbortSignal | undefined;
+  cancellation: Cancellation | undefined;
   /** Traces it even if nothing in the Command asks for that. */
   trace: boolean;
   /** Where it runs, if it is one process that names no place itself. Default: this machine. */
@@ -73,6 +73,8 @@ export interface RunContext {
   detached?: boolean;
   /** Even an interactive command's stdout goes to `output`, because this program's own is taken. */
   keepsStdout?: boolean;
+  /** Absolute paths to look at as it ends, if that is cheap. */
+  stampAfter?: readonly string[];
   /** Receives what is to be shown, in pieces of any size. While a returned promise is pending, no more is read. */
   output(stream: StreamName, data: Buffer): Promise<void> | undefined;
 }
@@ -86,6 +88,8 @@ export interface Outcome {
   accesses: FileAccess[] | undefined;
   /** Whether some of its processes were to be traced, and gave no trace. */
   lacksTrace?: boolean;
+  /** The sum of the stamps of `stampAfter`, if they were taken. */
+  stampSum?: number;
   /** Stops what its processes have left running on this machine, and settles when that is gone. */
   stopLeftovers?(): Promise<unknown>;
 }

@@ -35,6 +35,8 @@ export interface LaunchSpec {
   /** Lets them use the controlling terminal and receive its Ctrl-C. */
   interactive: boolean;
   trace: boolean;
+  /** Absolute paths whose stamps are to be taken once the processes have ended. A launcher may ignore them. */
+  stampAfter?: readonly string[];
   /** Called for each "stream" sink; `index` is the process's place in `processes`. The receiver may keep `data`. */
   onOutput(index: number, stream: StreamName, data: Buffer): void;
 }
@@ -51,6 +53,8 @@ export interface Ended {
   timeMs: number;
   /** With `trace`: every distinct access, in order of first occurrence. */
   accesses?: FileAccess[];
+  /** Of `stampAfter`, by `addStamp`. */
+  stampSum?: number;
 }
 
 export interface Launched {

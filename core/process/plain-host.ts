@@ -1,4 +1,5 @@
 // The host of commands outside any build: this process's directory, environment and streams, and no job slots.
+import { Cancellation } from "./cancellation.ts";
 import type { CommandHost } from "./host.ts";
 import type { StreamName } from "./launcher.ts";
 
@@ -12,7 +13,7 @@ export const plainHost: CommandHost = {
     const display = new Display();
     const detached = invocation.mode === "background";
     const { result, error } = await invocation.start({
-      signal: detached ? endOfProgram() : undefined,
+      cancellation: detached ? endOfProgram() : undefined,
       trace: false,
       detached,
       output: (stream, data) => display.write(stream, data),
@@ -23,19 +24,19 @@ export const plainHost: CommandHost = {
   },
 };
 
-let ending: AbortController | undefined;
+let ending: Cancellation | undefined;
 
-/** Aborted when the program has nothing left to do. If it ends in any other way, the launcher kills what is left. */
-function endOfProgram(): AbortSignal {
+/** Cancelled when the program has nothing left to do. If it ends in any other way, the launcher kills what is left. */
+function endOfProgram(): Cancellation {
   if (!ending) {
-    const controller = new AbortController();
-    ending = controller;
+    const cancellation = new Cancellation();
+    ending = cancellation;
     process.once("beforeExit", () => {
       ending = undefined;
-      controller.abort();
+      cancellation.cancel();
     });
   }
-  return ending.signal;
+  return ending;
 }
 
 const longestHeldLine = 1 << 16;

@@ -39,6 +39,17 @@ export function settle(scoped: readonly Options[], own: readonly Options[]): Set
   return settings;
 }
 
+/** The options that say what to start and what to call it, but not what to do with it. */
+const STARTING = new Set([...Object.keys(initial), "env", "shell", "traced", "userCommand", "lint"]);
+
+/** Whether its streams, its time and its ending are all left to the defaults. */
+export function onlyStartsIt(settings: Settings): boolean {
+  if (settings === initial) return true;
+  return (
+    settings.inputs.length + settings.signals.length === 0 && Object.keys(settings).every((name) => STARTING.has(name))
+  );
+}
+
 function apply(earlier: Settings, options: Options, caller: string): Settings {
   const { cwd, remEnv, addEnv, addPath, stdin, fileStdin, signal, ...replacing } = options;
   const settings: Settings = { ...earlier, ...replacing };

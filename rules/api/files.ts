@@ -24,12 +24,12 @@ function read<T>(call: string, path: string, shape: (text: string) => T): Promis
   if (caller === undefined) return Promise.resolve().then(() => shape(readTextFile(path, path)));
   const [name] = normalized(caller, [path], call);
   const load = (): string => readTextFile(caller.context.root.absolute(name), name);
-  return caller.attend(`${call}("${name}")`, async () => {
+  return caller.attend(`${call}("${name}")`, () =>
     // What the action has written itself is no input, and a rehearsal would find something else there.
-    if (caller.owns(name)) return shape(await caller.effect({ call: ["read", name] }, load));
-    await needPaths(caller, [name], 0);
-    return shape(load());
-  });
+    caller.owns(name)
+      ? caller.effect({ call: ["read", name] }, load).then(shape)
+      : needPaths(caller, [name], 0).then(() => shape(load())),
+  );
 }
 
 /** `need` the source, then copy it with its mode. */

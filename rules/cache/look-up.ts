@@ -27,7 +27,7 @@ export async function lookUp(
 ): Promise<boolean> {
   // It never acts. It is there to be stopped with the build, and to be the asker of listings.
   const run = new Run(context, task, job, new Seat(context.slots, task));
-  const search = { address, code: context.code, otherCode: context.script.sealed, signal: run.signal };
+  const search = { address, code: context.code, otherCode: context.script.sealed, signal: run.cancellation.toSignal() };
   context.callers.set(task.key, run);
   try {
     for await (const candidate of sharing.cache.candidates(search)) {

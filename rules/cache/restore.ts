@@ -20,7 +20,8 @@ export async function restore(
   inputs: Edges,
   note: RunNote,
 ): Promise<boolean> {
-  const { context, task, job, signal } = run;
+  const { context, task, job } = run;
+  const signal = run.cancellation.toSignal();
   const { graph, root, disk } = context;
   const outputs = job.outputs as JobOutputs;
   if (!hasRoom(context, task.key, entry)) return false;

@@ -1,18 +1,15 @@
 // The values of paths. Content decides; a stamp only saves hashing.
 // In the graph a positive stamp vouches for the value. A negative one was taken too soon after a change to be trusted.
+
 import { readlinkSync } from "node:fs";
 import type { Graph } from "../../core/engine/graph.ts";
 import type { Fingerprint, KeyId } from "../../core/engine/key.ts";
+import { after, type Eventually } from "../../core/eventually.ts";
 import type { FileClock } from "../../core/files/clock.ts";
-import {
-  digestOfFile,
-  digestOfFileSync,
-  fingerprintOf,
-  fingerprintOfDigest,
-  SMALL_FILE_BYTES,
-} from "../../core/files/hash.ts";
+import { digestOfFile, digestOfFileSync, fingerprintOf, fingerprintOfDigest } from "../../core/files/hash.ts";
 import { listFolder } from "../../core/files/listing.ts";
 import type { Root } from "../../core/files/paths.ts";
+import { SMALL_FILE_BYTES } from "../../core/files/small.ts";
 import { ABSENT, NO_STAMP, type Stamp, type Status, statusOf } from "../../core/files/stamp.ts";
 import type { BulkStamps } from "./bulk-stamps.ts";
 import { DIRECTORY, KeyKind, MISSING, SPECIAL } from "./catalogue.ts";
@@ -80,13 +77,14 @@ export class Disk {
     }
   }
 
-  async refresh(key: KeyId): Promise<Fingerprint> {
-    return this.accept(key, await this.measure(key));
+  /** `status` is the path's, if the caller has only just taken it. */
+  refresh(key: KeyId, status?: Status): Eventually<Fingerprint> {
+    return after(this.measure(key, status), (measured) => this.accept(key, measured));
   }
 
   /** What is there now. The graph is left as it is. */
-  measure(key: KeyId): Measurement | Promise<Measurement> {
-    const measured = this.#measure(key);
+  measure(key: KeyId, status?: Status): Eventually<Measurement> {
+    const measured = this.#measure(key, SMALL_FILE_BYTES, status);
     return typeof measured === "function" ? measured() : measured;
   }
 
@@ -118,9 +116,12 @@ export class Disk {
   }
 
   /** The measurement, or for a large file a function that takes it. */
-  #measure(key: KeyId, largestNow = SMALL_FILE_BYTES): Measurement | (() => Promise<Measurement>) {
+  #measure(
+    key: KeyId,
+    largestNow = SMALL_FILE_BYTES,
+    status = this.statusOf(key),
+  ): Measurement | (() => Promise<Measurement>) {
     const graph = this.#graph;
-    const status = this.statusOf(key);
     if (status === undefined) return { value: MISSING, stamp: ABSENT };
     if (status.stamp === graph.stamp[key]) return { value: graph.value[key], stamp: status.stamp };
 
@@ -149,7 +150,7 @@ export class Disk {
     const size = Number(target.size);
     if (size > largestNow) return () => digestOfFile(path, size).then(withDigest, unreadable);
     try {
-      return withDigest(digestOfFileSync(path));
+      return withDigest(digestOfFileSync(path, size));
     } catch (error) {
       return unreadable(error);
     }

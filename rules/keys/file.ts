@@ -1,12 +1,16 @@
 // A path that is needed: a source, the target of a rule, or something that another target's rule makes too.
+
 import { Edge, type Fingerprint, type KeyId, State } from "../../core/engine/key.ts";
 import { Interrupted, type Task } from "../../core/engine/task.ts";
 import { NO_EDGES } from "../../core/engine/trail.ts";
+import { after, lazy } from "../../core/eventually.ts";
 import { NO_STAMP } from "../../core/files/stamp.ts";
 import type { Context } from "../context.ts";
 import { type DescribedKind, DIRECTORY, Flag, KeyKind } from "./catalogue.ts";
 import { outputCount, setMaker } from "./makers.ts";
 import { treeValue } from "./output.ts";
+
+const fileRule = lazy(() => import("../run/file-rule.ts"));
 
 export function fileKind(context: Context): DescribedKind {
   const { graph, disk } = context;
@@ -52,7 +56,7 @@ export function fileKind(context: Context): DescribedKind {
       return graph.flags[key] === 0 ? disk.refreshNow(key) : mayPassUnseen && disk.isUnchanged(key);
     },
 
-    async update(task) {
+    update(task) {
       const path = graph.name(task.key);
       const match = context.rules.ruleFor(path);
       if (match === undefined) {
@@ -60,8 +64,7 @@ export function fileKind(context: Context): DescribedKind {
         return disk.refresh(task.key);
       }
       if (match.outs[0] !== path) return follow(task, match.outs[0]);
-      const { updateTarget } = await context.lazily("targets", () => import("../run/file-rule.ts"));
-      return updateTarget(context, task, match);
+      return after(fileRule(), ({ updateTarget }) => updateTarget(context, task, match));
     },
   };
 }

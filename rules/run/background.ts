@@ -1,9 +1,11 @@
 // The processes that rules have spawned. Each lives until its rule runs again, or until the build or the watch ends.
+
 import type { KeyId } from "../../core/engine/key.ts";
+import { Cancellation } from "../../core/process/cancellation.ts";
 import type { Outcome } from "../../core/process/host.ts";
 
 interface Spawned {
-  controller: AbortController;
+  cancellation: Cancellation;
   ended: Promise<Outcome>;
 }
 
@@ -11,10 +13,10 @@ export class Background {
   readonly #byOwner = new Map<KeyId, Set<Spawned>>();
 
   /** It is remembered after its end too, since it may have left a child behind, as `sh -c "server &"` does. */
-  add<T extends Outcome>(owner: KeyId, start: (signal: AbortSignal) => Promise<T>): Promise<T> {
-    const controller = new AbortController();
-    const ended = start(controller.signal);
-    const spawned = { controller, ended };
+  add<T extends Outcome>(owner: KeyId, start: (cancellation: Cancellation) => Promise<T>): Promise<T> {
+    const cancellation = new Cancellation();
+    const ended = start(cancellation);
+    const spawned = { cancellation, ended };
     const all = this.#byOwner.get(owner) ?? new Set();
     this.#byOwner.set(owner, all.add(spawned));
     return ended;
@@ -25,7 +27,7 @@ export class Background {
     const all = this.#byOwner.get(owner);
     if (all === undefined) return undefined;
     this.#byOwner.delete(owner);
-    for (const { controller } of all) controller.abort(reason);
+    for (const { cancellation } of all) cancellation.cancel(reason);
     return Promise.allSettled(Array.from(all, async ({ ended }) => (await ended).stopLeftovers?.()));
   }
 

@@ -5,6 +5,7 @@ import { Edge, type Fingerprint, type KeyId } from "../../core/engine/key.ts";
 import type { Seat } from "../../core/engine/seat.ts";
 import type { Task } from "../../core/engine/task.ts";
 import { Trail } from "../../core/engine/trail.ts";
+import type { Eventually } from "../../core/eventually.ts";
 import { fingerprintOf } from "../../core/files/hash.ts";
 import { ancestorsOf } from "../../core/files/paths.ts";
 import { type CommandHost, type Invocation, scopes } from "../../core/process/host.ts";
@@ -64,13 +65,13 @@ export abstract class Caller implements CommandHost {
   abstract depend(keys: readonly KeyId[], flags?: number): Promise<void>;
   /** Records a key that needs no waiting for. */
   abstract consult(key: KeyId): void;
-  abstract effect<T>(effect: Effect, work: (run: Run, step: Step) => T | Promise<T>): Promise<T>;
+  abstract effect<T>(effect: Effect, work: (run: Run, step: Step) => Eventually<T>): Promise<T>;
   /** An effect that takes no time and has no result. */
   abstract declare(call: unknown[], work: (run: Run) => void): void;
   /** The action is about to reach the world other than through tcmake. False if it must not. */
   abstract reachOut(): boolean;
   /** Wraps every asynchronous call, so that one left pending is noticed. */
-  abstract attend<T>(name: string, call: () => Promise<T>): Promise<T>;
+  abstract attend<T>(name: string, call: () => Eventually<T>): Promise<T>;
   /** A fault that catching does not undo. Gives what to await. `others` are listed beside it. */
   abstract reject(error: Error, others?: readonly Error[]): Promise<never>;
   abstract created(site: Site): (() => void) | undefined;

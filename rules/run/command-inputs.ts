@@ -1,7 +1,9 @@
 // What a command depends on before it starts: the programs that it runs, the variables that its text names, its image and
 // its `fileStdin`.
+
 import { posix } from "node:path";
 import type { KeyId } from "../../core/engine/key.ts";
+import { after, type Eventually } from "../../core/eventually.ts";
 import type { Invocation, StageFacts } from "../../core/process/host.ts";
 import { KeyKind } from "../keys/catalogue.ts";
 import { imageKey } from "../keys/image.ts";
@@ -12,7 +14,7 @@ import { faultOf } from "./need-paths.ts";
 import type { Step } from "./note.ts";
 import type { Run } from "./run.ts";
 
-export async function dependOnInputs(run: Run, step: Step, { stages, commandLine }: Invocation): Promise<void> {
+export function dependOnInputs(run: Run, step: Step, { stages, commandLine }: Invocation): Eventually<void> {
   const { context } = run;
   const { graph, root } = context;
   // The top level runs in every build, and the rules that might make its programs are not declared yet.
@@ -42,12 +44,22 @@ export async function dependOnInputs(run: Run, step: Step, { stages, commandLine
       keys.push(key, ...others);
     }
   }
-  if (programFiles.size > 0) await learn(run, step, programFiles, undefined);
-  // A program that has just been built may have been looked for before.
-  if (programFiles.size > 0) for (const key of keys) forgetSearch(run, key);
-  await run.imply(step, [...keys, ...files]);
-  const fault = files.map((key) => faultOf(context, key)).find((error) => error !== undefined);
-  if (fault) await run.reject(fault);
+  if (programFiles.size === 0) return imply(run, step, keys, files);
+  return learn(run, step, programFiles, undefined).then(() => {
+    // A program that has just been built may have been looked for before.
+    for (const key of keys) forgetSearch(run, key);
+    return imply(run, step, keys, files);
+  });
+}
+
+function imply(run: Run, step: Step, keys: KeyId[], files: readonly KeyId[]): Eventually<void> {
+  return after(run.imply(step, keys.concat(files)), () => {
+    for (const key of files) {
+      const fault = faultOf(run.context, key);
+      if (fault) return run.reject(fault);
+    }
+    return undefined;
+  });
 }
 
 /** A program outside the project that is named by a relative path keeps that spelling. */

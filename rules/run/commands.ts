@@ -1,9 +1,13 @@
 // A command inside a build: its job slots, its events, and what its trace teaches.
+
 import { Interrupted } from "../../core/engine/task.ts";
+import { promised, SETTLED } from "../../core/eventually.ts";
+import type { Cancellation } from "../../core/process/cancellation.ts";
 import type { Invocation, Outcome } from "../../core/process/host.ts";
 import type { Place } from "../../core/process/places/place.ts";
 import { settingKey } from "../keys/setting.ts";
 import { dependOnInputs } from "./command-inputs.ts";
+import { inputCheck } from "./moved-inputs.ts";
 import type { Step } from "./note.ts";
 import type { Run, Start } from "./run.ts";
 
@@ -14,9 +18,14 @@ export async function runCommand(
   onSpawned?: () => void,
 ): Promise<object> {
   const { context, seat, job } = run;
-  await dependOnInputs(run, step, invocation);
+  // Never at once, so that the calls made together with this one find the trail as they do in a rehearsal.
+  await SETTLED;
+  const inputs = dependOnInputs(run, step, invocation);
+  if (inputs) await inputs;
   if (invocation.mode === "background") {
-    const ended = context.workspace.background.add(run.task.key, (signal) => launch(run, step, invocation, signal));
+    const ended = context.workspace.background.add(run.task.key, (cancellation) =>
+      launch(run, step, invocation, cancellation),
+    );
     onSpawned?.();
     return unwrap(await ended);
   }
@@ -32,7 +41,7 @@ export async function runCommand(
   // A cluster is asked for the processors, and the slots only count its jobs.
   const cpus = place ? 1 : Math.min(job.match?.rule.options.cpus ?? 1, context.slots.capacity);
   const start = (): Promise<Outcome & { start: Start }> =>
-    run.outlast(launch(run, step, invocation, run.signal, place));
+    run.outlast(launch(run, step, invocation, run.cancellation, place));
   let outcome: Outcome & { start: Start };
   if (run.openStreams > 0 && !isStream) outcome = await seat.share(start);
   else if (!isStream) outcome = await seat.lend(invocation.interactive ? context.slots.capacity : cpus, start);
@@ -40,11 +49,11 @@ export async function runCommand(
     run.openStreams++;
     outcome = await start().finally(() => run.openStreams--);
   }
-  if (outcome.accesses && run.signal.aborted && outcome.error === undefined) {
+  if (outcome.accesses && run.cancellation.isCancelled && outcome.error === undefined) {
     // It ended just as it was stopped. Its inputs can no longer be learnt, so its rule must not pass for finished.
     throw new Interrupted("The build is stopping.");
   }
-  if (outcome.accesses && !run.signal.aborted) {
+  if (outcome.accesses && !run.cancellation.isCancelled) {
     await (await context.lazily("traces", () => import("./traces.ts"))).useTrace(run, step, invocation, outcome);
   }
   if (outcome.lacksTrace && invocation.stages.some((stage) => stage.autoDeps)) distrust(run, invocation);
@@ -69,15 +78,15 @@ function unwrap({ error, result }: Outcome): object {
   return result;
 }
 
-async function launch(
+function launch(
   run: Run,
   step: Step,
   invocation: Invocation,
-  signal: AbortSignal,
+  cancellation: Cancellation,
   place?: Place,
 ): Promise<Outcome & { start: Start }> {
   const { context } = run;
-  if (signal.aborted || context.stopping) throw new Interrupted("The build is stopping.");
+  if (cancellation.isCancelled || context.stopping) return Promise.reject(new Interrupted("The build is stopping."));
   const { commandLine, label, stages } = invocation;
   const { target } = run.job;
   const start: Start = { moment: context.disk.clock.now(), tick: context.tick() };
@@ -89,23 +98,36 @@ async function launch(
   const mode = invocation.mode === "background" ? "background" : invocation.interactive ? "interactive" : "foreground";
   const traced = stages.some((stage) => stage.autoDeps);
   context.emit({ type: "command-start", target, id, commandLine, label, mode, tentative: !run.task.firm, traced });
-  let outcome: Outcome | undefined;
-  try {
-    outcome = await invocation.start({
-      signal,
+  const check = mode === "foreground" && !traced ? inputCheck(run) : undefined;
+  const confirm = check && run.confirmer(check.edges);
+  const end = (outcome?: Outcome): void => {
+    const timeMs = outcome?.timeMs ?? 0;
+    note.timeMs = Math.round(timeMs * 10) / 10;
+    context.emit({ type: "command-end", target, id, commandLine, ok: outcome !== undefined && !outcome.error, timeMs });
+  };
+  const running = promised(() =>
+    invocation.start({
+      cancellation,
       place,
       trace: isLinted(run, invocation),
       keepsStdout: context.workspace.options.keepsStdout,
+      stampAfter: check?.paths,
       output(stream, data) {
         run.witness?.onOutput(id, stream, data);
         context.emit({ type: "output", target, id, stream, data });
         return context.workspace.options.drained?.();
       },
-    });
-    return { ...outcome, start };
-  } finally {
-    note.timeMs = Math.round((outcome?.timeMs ?? 0) * 10) / 10;
-    const ok = outcome !== undefined && outcome.error === undefined;
-    context.emit({ type: "command-end", target, id, commandLine, ok, timeMs: outcome?.timeMs ?? 0 });
-  }
+    }),
+  );
+  return running.then(
+    (outcome) => {
+      if (outcome.stampSum === check?.sum) confirm?.();
+      end(outcome);
+      return Object.assign(outcome, { start });
+    },
+    (error) => {
+      end();
+      throw error;
+    },
+  );
 }

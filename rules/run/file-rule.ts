@@ -1,6 +1,8 @@
 // Brings the target of a rule up to date.
+
 import type { Fingerprint } from "../../core/engine/key.ts";
 import type { Task } from "../../core/engine/task.ts";
+import { after, type Eventually, lazy } from "../../core/eventually.ts";
 import type { Context } from "../context.ts";
 import { outputCount } from "../keys/makers.ts";
 import { compoundValue } from "../keys/output.ts";
@@ -10,23 +12,30 @@ import { ruleJob } from "./rule-job.ts";
 import { runJob } from "./run-job.ts";
 import { judge } from "./verdict.ts";
 
-const BARE_WILDCARD = /(?:^|\/)\*\*?(?:\/|$)/;
+const cache = lazy(() => import("../cache/index.ts"));
 
-export async function updateTarget(context: Context, task: Task, match: RuleMatch): Promise<Fingerprint> {
+export function updateTarget(context: Context, task: Task, match: RuleMatch): Eventually<Fingerprint> {
   const { graph } = context;
   context.rules.checkClaims(match);
   const job = ruleJob(context, task, match);
-  const verdict = await judge(context, task, job);
-  if (!verdict.same) {
+  const value = (): Eventually<Fingerprint> =>
+    outputCount(graph, task.key) === 0 ? graph.value[task.key] : compoundValue(context, task.key, match);
+  const made = (): Eventually<Fingerprint> => {
+    if (match.out.includes("*")) warnOfWildcard(context, match);
+    return value();
+  };
+  return after(judge(context, task, job), (verdict) => {
+    if (verdict.same) return value();
     job.outputs = new Outputs(context, task.key, match);
-    const run = context.hasCache
-      ? (await context.lazily("cache", () => import("../cache/index.ts"))).restoreOrRun
-      : runJob;
-    await run(context, task, job, verdict.reason);
-    if (match.stems.some((stem) => BARE_WILDCARD.test(stem))) {
-      const message = `A file named ${match.out} was made, since names are literal. To expand wildcards, glob() the sources and give them to mapPaths().`;
-      context.emit({ type: "warning", message });
-    }
-  }
-  return outputCount(graph, task.key) === 0 ? graph.value[task.key] : compoundValue(context, task.key, match);
+    if (!context.hasCache) return runJob(context, task, job, verdict.reason).then(made);
+    return after(cache(), ({ restoreOrRun }) => restoreOrRun(context, task, job, verdict.reason).then(made));
+  });
+}
+
+const BARE_WILDCARD = /(?:^|\/)\*\*?(?:\/|$)/;
+
+function warnOfWildcard(context: Context, { out, stems }: RuleMatch): void {
+  if (!stems.some((stem) => BARE_WILDCARD.test(stem))) return;
+  const message = `A file named ${out} was made, since names are literal. To expand wildcards, glob() the sources and give them to mapPaths().`;
+  context.emit({ type: "warning", message });
 }

@@ -1,5 +1,7 @@
 // An action and what surrounds it, whether that is a rule, a phony, an oracle, a memo or the top level.
+
 import type { Edges, Fingerprint } from "../../core/engine/key.ts";
+import type { Eventually } from "../../core/eventually.ts";
 import { fingerprintOf } from "../../core/files/hash.ts";
 import type { Context } from "../context.ts";
 import type { Site } from "../load/sites.ts";
@@ -27,7 +29,7 @@ export interface JobOutputs {
   /** Marks a further output as generated. */
   claim(path: string): void;
   /** After an attempt has succeeded: the edges that stand for the outputs. */
-  collect(run: Run): Promise<Edges>;
+  collect(run: Run): Eventually<Edges>;
   /** After an attempt has failed: the edges for what is left. */
   discard(run: Run): Edges;
 }

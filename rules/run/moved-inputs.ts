@@ -1,6 +1,7 @@
 // An input that changed while its rule ran may have been read in either state, so it is recorded as unknown.
-import { Edge, type KeyId, UNKNOWN } from "../../core/engine/key.ts";
-import { ABSENT, NO_STAMP } from "../../core/files/stamp.ts";
+import type { Graph } from "../../core/engine/graph.ts";
+import { Edge, type Fingerprint, type KeyId, UNKNOWN } from "../../core/engine/key.ts";
+import { ABSENT, addStamp, NO_STAMP } from "../../core/files/stamp.ts";
 import { DIRECTORY, KeyKind, MISSING, SPECIAL } from "../keys/catalogue.ts";
 import type { Run } from "./run.ts";
 
@@ -8,12 +9,11 @@ export function markMovedInputs(run: Run): void {
   const { graph } = run.context;
   const { edges, values } = run.trail;
   const moved = new Set<string>();
+  const confirmed = run.confirmedEdges;
   for (let at = 0; at < edges.length; at++) {
     const key = edges[at] & Edge.KEY;
-    if (graph.kind[key] !== KeyKind.FILE || edges[at] & Edge.ORDER_ONLY) continue;
-    // A path that has appeared shows as a change by itself.
-    if (values[at] === MISSING || values[at] === DIRECTORY || values[at] === SPECIAL) continue;
-    if (!Number.isNaN(values[at]) && !hasMoved(run, key, at)) continue;
+    if (!isContent(graph, edges[at], values[at])) continue;
+    if (!Number.isNaN(values[at]) && (at < confirmed || !hasMoved(run, key, at))) continue;
     values[at] = UNKNOWN;
     moved.add(graph.name(key));
   }
@@ -25,6 +25,37 @@ export function markMovedInputs(run: Run): void {
     type: "warning",
     message: `${first}${others} changed while ${run.job.target} ran, so the next build runs it again. If the rule itself writes there, let it write to an output instead.`,
   });
+}
+
+/** A path that has appeared shows as a change by itself. */
+function isContent({ kind }: Graph, edge: number, value: Fingerprint): boolean {
+  if (kind[edge & Edge.KEY] !== KeyKind.FILE || edge & Edge.ORDER_ONLY) return false;
+  return value !== MISSING && value !== DIRECTORY && value !== SPECIAL;
+}
+
+/** The worker does nothing else while it looks at them. */
+const MAX_CHECKED_BY_WORKER = 500;
+
+export interface InputCheck {
+  paths: string[];
+  /** Of the stamps that they should still have. */
+  sum: number;
+  /** How many of the run's edges it covers. */
+  edges: number;
+}
+
+/** For a command that is about to start. The worker looks at a file in a third of the time that Node takes. */
+export function inputCheck({ context, trail: { edges, values }, stamps }: Run): InputCheck | undefined {
+  // A cache takes the hashes of the inputs afterwards, so they must last until the run's end.
+  if (edges.length > MAX_CHECKED_BY_WORKER || context.hasCache) return undefined;
+  const check: InputCheck = { paths: [], sum: 0, edges: edges.length };
+  for (let at = 0; at < edges.length; at++) {
+    if (!isContent(context.graph, edges[at], values[at])) continue;
+    if (Number.isNaN(values[at])) return undefined;
+    check.paths.push(context.disk.pathOf(edges[at] & Edge.KEY));
+    check.sum = addStamp(check.sum, stamps[at]);
+  }
+  return check;
 }
 
 function hasMoved(run: Run, key: KeyId, at: number): boolean {

@@ -15,18 +15,21 @@ export function targetKey({ graph, rules }: Context, name: string): KeyId {
 }
 
 /** Takes normalised names. */
-export async function needPaths(caller: Caller, names: readonly string[], flags: number): Promise<void> {
+export function needPaths(caller: Caller, names: readonly string[], flags: number): Promise<void> {
   const { context } = caller;
   const { graph } = context;
   const keys = keysOf(caller, names);
   // A source that was missing earlier in the build may have been left since by a rule that the caller has waited for.
   for (const key of keys) if (graph.value[key] === MISSING && graph.flags[key] === 0) context.engine.forget(key);
-  await caller.depend(keys, flags);
-  const faults = keys
-    .filter((key) => graph.value[key] <= DIRECTORY)
-    .flatMap((key) => faultOf(context, key, flags) ?? []);
-  if (faults.length === 0) return;
-  await caller.reject(faults[0], context.workspace.options.keepGoing ? faults.slice(1, MAX_LISTED) : []);
+  return caller.depend(keys, flags).then(() => {
+    const faults: Error[] = [];
+    for (let at = 0; at < keys.length; at++) {
+      const fault = graph.value[keys[at]] <= DIRECTORY ? faultOf(context, keys[at], flags) : undefined;
+      if (fault) faults.push(fault);
+    }
+    if (faults.length === 0) return undefined;
+    return caller.reject(faults[0], context.workspace.options.keepGoing ? faults.slice(1, MAX_LISTED) : []);
+  });
 }
 
 /** A caller usually asks for what it did last time, and trying its record first saves building the index of all names. */

@@ -64,12 +64,21 @@ export function encodeResult(result: unknown): { result?: unknown } | undefined 
   if (result === undefined) return {};
   if (typeof result !== "object" || result === null)
     return String(result).length > MAX_RESULT_LENGTH ? undefined : { result };
-  if (Object.values(result).some((field) => field?.length > MAX_RESULT_LENGTH)) return undefined;
+  const fields = Object.values(result);
+  if (fields.length === 0 && result.constructor === Object) return { result: {} };
+  if (fields.some((field) => field?.length > MAX_RESULT_LENGTH)) return undefined;
   const json = JSON.stringify(result, function (this: Record<string, unknown>, name, value) {
     const field = this[name];
     return field instanceof Uint8Array ? { $bytes: Buffer.from(field).toString("base64") } : value;
   });
   return json.length > MAX_RESULT_LENGTH ? undefined : { result: JSON.parse(json) };
+}
+
+/** False if it is too large to keep. */
+export function addResult(step: Step, result: unknown): boolean {
+  const encoded = encodeResult(result);
+  if (encoded?.result !== undefined) step.result = encoded.result;
+  return encoded !== undefined;
 }
 
 export function decodeResult({ result }: Step): unknown {

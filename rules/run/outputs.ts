@@ -1,10 +1,12 @@
 // A rule's outputs through one run: cleared before it, recorded after its success, removed after its failure.
+
 import { lstatSync, rmdirSync, rmSync } from "node:fs";
 import { Edge, type Edges, type KeyId, UNKNOWN } from "../../core/engine/key.ts";
 import { NO_EDGES, Trail } from "../../core/engine/trail.ts";
+import { after, type Eventually } from "../../core/eventually.ts";
 import type { Moment } from "../../core/files/clock.ts";
 import { ancestorsOf, isWithin, parentOf } from "../../core/files/paths.ts";
-import { NO_STAMP, statusOf } from "../../core/files/stamp.ts";
+import { NO_STAMP, type Status, statusOf } from "../../core/files/stamp.ts";
 import { entriesUnder } from "../../core/files/tree.ts";
 import { makeFolders } from "../../core/files/write.ts";
 import type { Context } from "../context.ts";
@@ -70,26 +72,27 @@ export class Outputs implements JobOutputs {
     setMaker(graph, key, this.#key);
   }
 
-  async collect(run: Run): Promise<Edges> {
+  collect(run: Run): Eventually<Edges> {
     const { graph, disk } = this.#context;
     const { outs, rule } = this.#match;
     const former = recordedOutputs(graph, this.#key).map(([key]) => key);
-    const stats = outs.map((out, at) => this.#checkMade(run, out, rule.outputs[at].isDirectory));
+    const [first] = outs.map((out, at) => this.#checkMade(run, out, rule.outputs[at].isDirectory));
     for (const path of run.produced) this.#checkMade(run, path, undefined);
     // With keepOutputs, what an earlier run produced is still there, and still this rule's.
     const kept = rule.options.keepOutputs && outputCount(graph, this.#key) > 0 ? former : [];
-    const tops = [...outs, ...run.produced, ...kept.map((key) => graph.name(key))];
-    let edges: Edges = NO_EDGES;
-    if (tops.length === 1 && stats[0].isFile()) {
+    let edges: Eventually<Edges>;
+    if (outs.length + run.produced.size + kept.length === 1 && first.own.isFile()) {
       graph.set("stamp", this.#key, NO_STAMP);
-      await disk.refresh(this.#key);
-    } else edges = await this.#collectEntries(run, tops);
-    for (const path of run.byProducts) if (!run.owns(path)) await this.#collectByProduct(path);
-    const current = new Set(keysOf(edges.edges));
-    for (const key of former) if (!current.has(key)) this.#disown(key);
-    this.#attempt?.clearing.settle();
-    this.#attempt = undefined;
-    return edges;
+      edges = after(disk.refresh(this.#key, first), () => NO_EDGES);
+    } else edges = this.#collectEntries(run, [...outs, ...run.produced, ...kept.map((key) => graph.name(key))]);
+    if (run.byProducts.size > 0) edges = after(edges, (made) => this.#collectByProducts(run).then(() => made));
+    return after(edges, (made) => {
+      const current = made === NO_EDGES ? undefined : new Set(keysOf(made.edges));
+      for (const key of former) if (!current?.has(key)) this.#disown(key);
+      this.#attempt?.clearing.settle();
+      this.#attempt = undefined;
+      return made;
+    });
   }
 
   discard(run: Run): Edges {
@@ -122,7 +125,7 @@ export class Outputs implements JobOutputs {
     const { graph, root, disk, engine } = this.#context;
     const paths = new Set(tops.flatMap((path) => entriesUnder(root, path)));
     const keys = Array.from(paths, (path) => graph.intern(KeyKind.OUTPUT, path));
-    const values = await Promise.all(keys.map((key) => disk.refresh(key)));
+    const values = await Promise.all(keys.map(async (key) => disk.refresh(key)));
     const trail = new Trail();
     trail.add(keys, Edge.OUTPUT);
     for (const [at, key] of keys.entries()) {
@@ -148,11 +151,14 @@ export class Outputs implements JobOutputs {
   }
 
   /** A by-product is hidden from globs and can be cleaned up, but its loss does not rerun the rule. */
-  async #collectByProduct(path: string): Promise<void> {
+  async #collectByProducts(run: Run): Promise<void> {
     const { graph, disk } = this.#context;
-    const key = graph.intern(KeyKind.OUTPUT, path);
-    await disk.refresh(key);
-    setMaker(graph, key, this.#key);
+    for (const path of run.byProducts) {
+      if (run.owns(path)) continue;
+      const key = graph.intern(KeyKind.OUTPUT, path);
+      await disk.refresh(key);
+      setMaker(graph, key, this.#key);
+    }
   }
 
   #removeMade({ produced }: Run, attempt: Attempt): void {
@@ -186,13 +192,14 @@ export class Outputs implements JobOutputs {
     if (output !== this.#key && graph.maker[output] === this.#key) setMaker(graph, output, 0);
   }
 
-  #checkMade(run: Run, path: string, isDirectory: boolean | undefined): { isFile(): boolean } {
-    const stats = lstatSync(this.#context.root.absolute(path), { throwIfNoEntry: false });
-    if (stats === undefined) {
+  #checkMade(run: Run, path: string, isDirectory: boolean | undefined): Status {
+    const status = statusOf(this.#context.root.absolute(path));
+    if (status === undefined) {
       const remedy = isDirectory === undefined ? "produces() names it" : remedyForUnmade(run, isDirectory);
       throw new RuleError(`The rule finished without making ${path}${isDirectory ? "/" : ""}. ${remedy}.`);
     }
-    if (isDirectory === undefined || stats.isSymbolicLink() || stats.isDirectory() === isDirectory) return stats;
+    if (isDirectory === undefined || status.own.isDirectory() === isDirectory || status.own.isSymbolicLink())
+      return status;
     throw new RuleError(
       isDirectory
         ? `The rule made ${path} as a file, but its output ends in "/". Remove the "/".`

@@ -1,9 +1,11 @@
 // Finds out whether an edit to the build file changes what an action does, without doing it. Dependencies are real, and
 // every other call is answered from the record. At the first difference the action is dropped where it stands.
+
 import { firstChange } from "../../core/engine/check.ts";
 import { Edge, type Edges, type KeyId, State } from "../../core/engine/key.ts";
 import { Seat } from "../../core/engine/seat.ts";
 import { Interrupted, type Task } from "../../core/engine/task.ts";
+import type { Eventually } from "../../core/eventually.ts";
 import { type Invocation, withHost } from "../../core/process/host.ts";
 import type { Context } from "../context.ts";
 import { outputCount } from "../keys/makers.ts";
@@ -128,7 +130,7 @@ class Rehearsal extends Caller {
     return false;
   }
 
-  async attend<T>(_name: string, call: () => Promise<T>): Promise<T> {
+  async attend<T>(_name: string, call: () => Eventually<T>): Promise<T> {
     if (this.#over) return never();
     this.#unfinished++;
     try {

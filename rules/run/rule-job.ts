@@ -3,7 +3,7 @@ import type { Task } from "../../core/engine/task.ts";
 import { flattenPaths } from "../../core/files/paths.ts";
 import type { Context } from "../context.ts";
 import { asLackOfSource, RuleError } from "../errors.ts";
-import type { Match, Rule, RuleMatch } from "../rule.ts";
+import type { Match, Rule, RuleMatch, Target } from "../rule.ts";
 import { requireCaller } from "./caller.ts";
 import type { Job } from "./job.ts";
 import { needPaths } from "./need-paths.ts";
@@ -17,12 +17,21 @@ export function ruleJob(context: Context, task: Task, match: RuleMatch): Job {
     match,
     site: rule.site,
     async perform(): Promise<undefined> {
-      const given = (): Match => ({ out: match.out, outs: [...match.outs], stem: match.stem, stems: [...match.stems] });
-      const { deps: declared = [] } = rule.options;
-      const paths = flattenPaths([typeof declared === "function" ? await declared(given()) : declared], "deps");
-      const deps = paths.map((path) => context.root.normalize(path));
-      if (deps.length > 0) await needPaths(requireCaller("need"), deps, 0);
-      await rule.action?.({ ...given(), deps });
+      const given = (): Match => ({
+        out: match.out,
+        outs: match.outs.slice(),
+        stem: match.stem,
+        stems: match.stems.slice(),
+      });
+      const { deps: declared } = rule.options;
+      const target = given() as Target;
+      target.deps = [];
+      if (declared !== undefined) {
+        const paths = flattenPaths([typeof declared === "function" ? await declared(given()) : declared], "deps");
+        target.deps = paths.map((path) => context.root.normalize(path));
+        if (paths.length > 0) await needPaths(requireCaller("need"), target.deps, 0);
+      }
+      await rule.action?.(target);
     },
   };
 }

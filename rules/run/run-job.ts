@@ -5,6 +5,7 @@ import type { Edges } from "../../core/engine/key.ts";
 import { Seat } from "../../core/engine/seat.ts";
 import { Interrupted, type Task } from "../../core/engine/task.ts";
 import { concatEdges, NO_EDGES } from "../../core/engine/trail.ts";
+import { after, type Eventually, lazy } from "../../core/eventually.ts";
 import type { Context } from "../context.ts";
 import { MissingError, RuleError, toError } from "../errors.ts";
 import { learntKeys } from "../keys/edges.ts";
@@ -17,14 +18,27 @@ import { Run } from "./run.ts";
 /** Each new start has built at least one more generated file, so this only stops a command that never ceases to find more. */
 const MAX_RESTARTS = 100;
 
+const movedInputs = lazy(() => import("./moved-inputs.ts"));
+
 export async function runJob(context: Context, task: Task, job: Job, reason: Reason): Promise<Json | undefined> {
-  await buildLearntTargets(context, task);
-  await context.workspace.background.stop(task.key);
+  const ready = after(buildLearntTargets(context, task), () => context.workspace.background.stop(task.key));
+  if (ready) await ready;
   const seat = new Seat(context.slots, task);
   try {
     await seat.take();
     if (context.stopping) throw new Interrupted();
-    return await new Attempts(context, task, job, reason, seat).untilDone();
+    const attempts = new Attempts(context, task, job, reason, seat);
+    for (;;) {
+      const run = attempts.begin();
+      try {
+        const answer = await run.act();
+        const recording = attempts.succeed(run, answer);
+        if (recording) await recording;
+        return answer;
+      } catch (error) {
+        attempts.fail(run, toError(error));
+      }
+    }
   } finally {
     context.callers.delete(task.key);
     seat.leave();
@@ -32,9 +46,10 @@ export async function runJob(context: Context, task: Task, job: Job, reason: Rea
 }
 
 /** The generated files that its commands turned out to read last time. Building them first saves starting over. */
-async function buildLearntTargets({ graph, engine }: Context, task: Task): Promise<void> {
+function buildLearntTargets({ graph, engine }: Context, task: Task): Promise<unknown> | undefined {
+  if (graph.edgeCount[task.key] === 0) return undefined;
   const targets = learntKeys(graph, task.key).filter((key) => graph.flags[key] !== 0);
-  await engine.demand(task, targets, "tentative");
+  return engine.demand(task, targets, "tentative");
 }
 
 type Ending = Pick<RunNote, "ok" | "answer">;
@@ -60,22 +75,7 @@ class Attempts {
     this.#retriesLeft = job.match?.rule.options.retries ?? 0;
   }
 
-  async untilDone(): Promise<Json | undefined> {
-    for (;;) {
-      const run = this.#newRun();
-      try {
-        return await this.#attempt(run);
-      } catch (thrown) {
-        const left = this.#job.outputs?.discard(run) ?? NO_EDGES;
-        const error = this.#finalError(run, toError(thrown));
-        if (error === undefined) continue;
-        this.#record(run, left, { ok: false });
-        throw error;
-      }
-    }
-  }
-
-  #newRun(): Run {
+  begin(): Run {
     const { key, firm } = this.#task;
     const run = new Run(this.#context, this.#task, this.#job, this.#seat);
     this.#context.callers.set(key, run);
@@ -90,6 +90,41 @@ class Attempts {
     return run;
   }
 
+  /** Checks and records what the action has left. */
+  succeed(run: Run, answer: Json | undefined): Eventually<void> {
+    const context = this.#context;
+    const { match, outputs } = this.#job;
+    const checked = after(this.#audit(run), () =>
+      // A phony runs again in any case.
+      match?.rule.phony ? undefined : after(movedInputs(), ({ markMovedInputs }) => markMovedInputs(run)),
+    );
+    return after(
+      after(checked, () => outputs?.collect(run) ?? NO_EDGES),
+      (edges) => {
+        this.#record(run, edges, { ok: true, answer });
+        context.finished.set(this.#task.key, context.tick());
+        for (const keep of run.onSuccess) keep();
+      },
+    );
+  }
+
+  /** Throws unless the job gets another attempt. */
+  fail(run: Run, thrown: Error): void {
+    const left = this.#job.outputs?.discard(run) ?? NO_EDGES;
+    const error = this.#finalError(run, thrown);
+    if (error === undefined) return;
+    this.#record(run, left, { ok: false });
+    throw error;
+  }
+
+  /** What only some builds do: wait for a cluster's files, and lint. */
+  #audit(run: Run): Eventually<void> {
+    const { match, outputs } = this.#job;
+    const arrived = outputs && run.awaitFiles?.([...(match?.outs ?? []), ...run.produced]);
+    if (!this.#context.lint) return arrived;
+    return after(arrived, async () => (await import("./lint.ts")).lintRun(run));
+  }
+
   #start(): void {
     if (this.#startedAt !== undefined) return;
     this.#startedAt = Date.now();
@@ -101,20 +136,6 @@ class Attempts {
       reason: text,
       ...(commands && { changedCommand: [old, now] }),
     });
-  }
-
-  async #attempt(run: Run): Promise<Json | undefined> {
-    const context = this.#context;
-    const { match, outputs } = this.#job;
-    const answer = await run.act();
-    if (run.awaitFiles && outputs) await run.awaitFiles([...(match?.outs ?? []), ...run.produced]);
-    if (context.lint) (await import("./lint.ts")).lintRun(run);
-    // A phony runs again in any case.
-    if (!match?.rule.phony) (await context.lazily("moved", () => import("./moved-inputs.ts"))).markMovedInputs(run);
-    this.#record(run, (await outputs?.collect(run)) ?? NO_EDGES, { ok: true, answer });
-    context.finished.set(this.#task.key, context.tick());
-    for (const keep of run.onSuccess) keep();
-    return answer;
   }
 
   /** What the job fails with, or undefined if it gets another attempt. */
@@ -148,18 +169,19 @@ class Attempts {
     this.#announce({ type: "rule-end", target: this.#target, ok: outcome.ok, timeMs: Date.now() - startedAt });
   }
 
-  #noteOf({ commands, watched, steps }: Run, outcome: Ending, startedAt: number): RunNote {
+  #noteOf({ commands, watched, steps }: Run, { ok, answer }: Ending, startedAt: number): RunNote {
     // A phony is never rehearsed, and one that only gathers its dependencies is not worth a write in every build.
     const isPhony = this.#job.match?.rule.phony === true;
     const note: RunNote = {
-      ...outcome,
+      ok,
+      answer,
       reason: this.#reason,
       startedAt,
       wallMs: Date.now() - startedAt,
       busyMs: isPhony && commands.length === 0 ? 0 : Math.round(this.#seat.busyMs * 10) / 10,
       commands,
       terms: isPhony ? 0 : termsOf(this.#context, this.#job),
-      steps: outcome.ok && !isPhony ? steps : undefined,
+      steps: ok && !isPhony ? steps : undefined,
     };
     if (watched.length > 0) note.watched = watched;
     return note;

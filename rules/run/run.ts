@@ -2,8 +2,10 @@
 
 import { Edge, type KeyId, State } from "../../core/engine/key.ts";
 import { type Demand, Interrupted } from "../../core/engine/task.ts";
+import { after, type Eventually, lazy, promised, SETTLED } from "../../core/eventually.ts";
 import type { Moment } from "../../core/files/clock.ts";
 import { isWithin } from "../../core/files/paths.ts";
+import { Cancellation } from "../../core/process/cancellation.ts";
 import { type Invocation, withHost } from "../../core/process/host.ts";
 import { RuleError, toError } from "../errors.ts";
 import { KeyKind } from "../keys/catalogue.ts";
@@ -12,11 +14,13 @@ import type { Json } from "../rule.ts";
 import { Caller, type Effect, never } from "./caller.ts";
 import { checkHeldResources } from "./held-resources.ts";
 import { LooseEnds } from "./loose-ends.ts";
-import { type CommandNote, encodeResult, type Range, type Step } from "./note.ts";
+import { addResult, type CommandNote, type Range, type Step } from "./note.ts";
 import type { Witness } from "./witness.ts";
 
 /** How long a stopped action gets for its `finally` blocks, once its commands have ended. */
 const UNWIND_MS = 1000;
+
+const commands = lazy(() => import("./commands.ts"));
 
 /** A moment by the file system's clock, and in the build's own order. */
 export interface Start {
@@ -55,8 +59,11 @@ export class Run extends Caller {
   witness: Witness | undefined;
   /** Set once a command has run on a cluster, whose files may be late to show here. Throws for one that never does. */
   awaitFiles: ((paths: readonly string[]) => Promise<void>) | undefined;
+  readonly cancellation: Cancellation = new Cancellation();
   openStreams = 0;
   #reachedOut = !this.context.script.sealed;
+  #effectsBegun = 0;
+  #confirmation: { edges: number; effectsBegun: number } | undefined;
   #fault: Error | undefined;
   /** Whether a call has failed because the run was stopped. What the action does after catching that is no result. */
   #wasCutShort = false;
@@ -65,12 +72,21 @@ export class Run extends Caller {
   readonly #work = new Set<Promise<unknown>>();
   /** Nobody awaits a spawned command, but its program belongs in the record, and it must be known to be stopped. */
   readonly #spawning: Promise<void>[] = [];
-  #controller: AbortController | undefined;
   #giveUp: ((error: Error) => void) | undefined;
 
-  get signal(): AbortSignal {
-    this.#controller ??= new AbortController();
-    return this.#controller.signal;
+  /** How many of its first edges were still as recorded when it last did anything that could read them. */
+  get confirmedEdges(): number {
+    const holds = !this.#reachedOut && this.#confirmation?.effectsBegun === this.#effectsBegun;
+    return holds ? (this.#confirmation?.edges ?? 0) : 0;
+  }
+
+  /** For a command that is about to start. Gives what to call if it finds the first `edges` unchanged as it ends. */
+  confirmer(edges: number): () => void {
+    // Work that runs beside it may read them later.
+    const effectsBegun = this.effectsInFlight === 1 ? this.#effectsBegun : -1;
+    return () => {
+      this.#confirmation = { edges, effectsBegun };
+    };
   }
 
   /** Runs the action and gives its result. When this settles, none of its foreground commands is running. */
@@ -90,8 +106,8 @@ export class Run extends Caller {
       return result;
     } catch (error) {
       this.#ended = "badly";
-      const cancelled = this.#controller?.signal.aborted;
-      this.#controller?.abort();
+      const cancelled = this.cancellation.isCancelled;
+      this.cancellation.cancel();
       await Promise.allSettled(this.#work);
       throw this.#fault ?? (cancelled ? new Interrupted() : toError(error));
     } finally {
@@ -101,8 +117,8 @@ export class Run extends Caller {
   }
 
   cancel(reason: unknown): void {
-    if (this.#ended || this.signal.aborted) return;
-    this.#controller?.abort(reason ?? new Interrupted("The build is stopping."));
+    if (this.#ended || this.cancellation.isCancelled) return;
+    this.cancellation.cancel(reason ?? new Interrupted("The build is stopping."));
     void Promise.allSettled(this.#work).then(() => {
       const timer = setTimeout(() => this.#giveUp?.(new Interrupted()), UNWIND_MS);
       if (this.#ended) clearTimeout(timer);
@@ -115,17 +131,21 @@ export class Run extends Caller {
     this.#giveUp?.(error);
   }
 
-  async depend(keys: readonly KeyId[], flags = 0): Promise<void> {
+  depend(keys: readonly KeyId[], flags = 0): Promise<void> {
     this.askedCount += keys.length;
-    await this.#record(keys, flags);
+    const start = this.trail.add(keys, flags);
+    // Never at once: the calls that the action makes together with this one belong to the same group.
+    return (this.update(keys, "firm") ?? SETTLED).then(() => this.noteAnswers(keys, start, flags));
   }
 
-  /** Like `depend`, for keys that follow from a step. */
-  async imply(step: Step, keys: readonly KeyId[]): Promise<number> {
-    const start = this.trail.edges.length;
+  /** Like `depend`, for keys that follow from a step. Gives the place of the first edge. */
+  imply(step: Step, keys: readonly KeyId[]): Eventually<number> {
+    const start = this.trail.add(keys, Edge.TENTATIVE);
     if (keys.length > 0) step.implied = [...(step.implied ?? []), [start, start + keys.length]];
-    await this.#record(keys, Edge.TENTATIVE);
-    return start;
+    return after(this.update(keys, "firm"), () => {
+      this.noteAnswers(keys, start, Edge.TENTATIVE);
+      return start;
+    });
   }
 
   consult(key: KeyId): void {
@@ -138,52 +158,42 @@ export class Run extends Caller {
     this.trail.addAnswered(key, this.context.graph.value[key]);
   }
 
-  /** Brings the keys up to date without recording them, holding no slot meanwhile. */
-  async update(keys: readonly KeyId[], demand: Demand): Promise<void> {
+  /** Brings the keys up to date without recording them, holding no slot meanwhile. Undefined if they all are already. */
+  update(keys: readonly KeyId[], demand: Demand): Promise<void> | undefined {
     const { engine, graph, disk } = this.context;
     if (this.#reachedOut) disk.stamps.discard();
     // A glob looks at a few folders, but a file or a memo may rest on the whole graph.
-    if (disk.stamps.arrival && keys.some((key) => graph.kind[key] !== KeyKind.QUERY)) await disk.stamps.arrival;
-    for (let waiting = engine.demand(this.task, keys, demand); waiting; ) {
-      const misuse = demand === "firm" ? checkHeldResources(this.context, keys) : undefined;
-      if (misuse) return this.reject(misuse);
-      await this.seat.waitFor(waiting);
-      if (this.task.error) throw this.task.error;
-      const failed = keys.find((key) => graph.state[key] === State.FAILED);
-      if (failed && demand === "firm") throw new Interrupted(`${this.context.describe(failed)} could not be built.`);
-      // A rule that ran meanwhile may have produced some of them.
-      waiting = engine.demand(
-        this.task,
-        keys.filter((key) => graph.state[key] === State.UNSEEN),
-        demand,
-      );
-    }
+    if (disk.stamps.arrival && keys.some((key) => graph.kind[key] !== KeyKind.QUERY))
+      return disk.stamps.arrival.then(() => this.update(keys, demand));
+    const waiting = engine.demand(this.task, keys, demand);
+    return waiting && this.#waitFor(waiting, keys, demand);
   }
 
-  async effect<T>(effect: Effect, work: (run: Run, step: Step) => T | Promise<T>): Promise<T> {
-    if (this.#controller?.signal.aborted) throw new Interrupted("The build is stopping.");
-    this.#expectChanges();
-    const step: Step = { signature: this.signatureOf(effect) };
-    if (effect.call === undefined) this.steps = undefined;
-    this.steps?.push(step);
-    this.effectsInFlight++;
-    const report = this.observer?.effect(this, effect);
-    try {
-      const result = await work(this, step);
-      report?.(true, result);
-      const encoded = this.steps && encodeResult(result);
-      if (encoded) Object.assign(step, encoded);
-      else this.steps = undefined;
-      return result;
-    } catch (error) {
-      report?.(false);
-      this.steps = undefined;
-      throw error;
-    } finally {
-      this.effectsInFlight--;
-      this.trail.closeGroup();
-      this.context.disk.stamps.discard();
-    }
+  effect<T>(effect: Effect, work: (run: Run, step: Step) => Eventually<T>): Promise<T> {
+    return promised(() => {
+      if (this.cancellation.isCancelled) throw new Interrupted("The build is stopping.");
+      this.#expectChanges();
+      const step: Step = { signature: this.signatureOf(effect) };
+      if (effect.call === undefined) this.steps = undefined;
+      this.steps?.push(step);
+      this.effectsInFlight++;
+      this.#effectsBegun++;
+      const report = this.observer?.effect(this, effect);
+      return promised(() => work(this, step)).then(
+        (result) => {
+          this.#endEffect();
+          report?.(true, result);
+          if (this.steps && !addResult(step, result)) this.steps = undefined;
+          return result;
+        },
+        (error) => {
+          this.#endEffect();
+          report?.(false);
+          this.steps = undefined;
+          throw error;
+        },
+      );
+    });
   }
 
   declare(call: unknown[], work: (run: Run) => void): void {
@@ -205,22 +215,22 @@ export class Run extends Caller {
     return true;
   }
 
-  attend<T>(name: string, call: () => Promise<T>): Promise<T> {
+  attend<T>(name: string, call: () => Eventually<T>): Promise<T> {
     if (this.#ended) return this.#refuseLateCall(name);
     const settled = this.#looseEnds.addCall(name);
-    const promise = call().then(
+    const promise: Promise<T> = promised(call).then(
       (result) => {
         settled();
         return this.#ended ? never<T>() : result;
       },
       (error) => {
+        // An action that ends without awaiting it is failed for that, which says more than an unhandled rejection.
+        promise.catch(() => {});
         settled();
-        if (this.#controller?.signal.aborted) this.#wasCutShort = true;
+        if (this.cancellation.isCancelled) this.#wasCutShort = true;
         return this.#ended ? never<T>() : Promise.reject(error);
       },
     );
-    // An action that ends without awaiting it is failed for that, which says more than an unhandled rejection.
-    promise.catch(() => {});
     return promise;
   }
 
@@ -232,8 +242,10 @@ export class Run extends Caller {
 
   /** Work that has to end before the run does. */
   outlast<T>(work: Promise<T>): Promise<T> {
+    const forget = (): unknown => this.#work.delete(work);
     this.#work.add(work);
-    return work.finally(() => this.#work.delete(work));
+    work.then(forget, forget);
+    return work;
   }
 
   reject(error: Error, others: readonly Error[] = []): Promise<never> {
@@ -250,22 +262,40 @@ export class Run extends Caller {
   perform(invocation: Invocation): Promise<object> {
     this.witness?.onCommand(invocation);
     const start = (onSpawned?: () => void): Promise<object> =>
-      this.effect(this.commandEffect(invocation), async (run, step) => {
-        const { runCommand } = await this.context.lazily("commands", () => import("./commands.ts"));
-        return runCommand(run, step, invocation, onSpawned);
-      });
+      this.effect(this.commandEffect(invocation), (run, step) =>
+        after(commands(), ({ runCommand }) => runCommand(run, step, invocation, onSpawned)),
+      );
     if (invocation.mode !== "background") return this.attend(`the command ${invocation.commandLine}`, start);
     return new Promise((resolve) => {
       this.#spawning.push(new Promise((onSpawned) => resolve(start(onSpawned).finally(onSpawned))));
     });
   }
 
-  async #record(keys: readonly KeyId[], flags: number): Promise<void> {
-    const start = this.trail.add(keys, flags);
-    await this.update(keys, "firm");
-    this.noteAnswers(keys, start, flags);
+  protected override noteAnswers(keys: readonly KeyId[], start: number, flags: number): void {
+    super.noteAnswers(keys, start, flags);
     const { stamp } = this.context.graph;
     for (let at = 0; at < keys.length; at++) this.stamps[start + at] = Math.abs(stamp[keys[at]]);
+  }
+
+  async #waitFor(first: Promise<unknown>, keys: readonly KeyId[], demand: Demand): Promise<void> {
+    const { engine, graph } = this.context;
+    for (let waiting: Promise<unknown> | undefined = first; waiting; ) {
+      const misuse = demand === "firm" ? checkHeldResources(this.context, keys) : undefined;
+      if (misuse) return this.reject(misuse);
+      await this.seat.waitFor(waiting);
+      if (this.task.error) throw this.task.error;
+      const failed = keys.find((key) => graph.state[key] === State.FAILED);
+      if (failed && demand === "firm") throw new Interrupted(`${this.context.describe(failed)} could not be built.`);
+      // A rule that ran meanwhile may have produced some of them.
+      const unseen = keys.filter((key) => graph.state[key] === State.UNSEEN);
+      waiting = engine.demand(this.task, unseen, demand);
+    }
+  }
+
+  #endEffect(): void {
+    this.effectsInFlight--;
+    this.trail.closeGroup();
+    this.context.disk.stamps.discard();
   }
 
   #expectChanges(): void {

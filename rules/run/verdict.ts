@@ -1,6 +1,8 @@
 // Decides whether a rule or a memo has to run: by its record, or by a rehearsal if the build file has changed since.
+
 import { firstChange } from "../../core/engine/check.ts";
 import type { Task } from "../../core/engine/task.ts";
+import type { Eventually } from "../../core/eventually.ts";
 import type { Context } from "../context.ts";
 import { Flag, KeyKind } from "../keys/catalogue.ts";
 import { outputCount } from "../keys/makers.ts";
@@ -10,14 +12,22 @@ import { changeOf, EDITED, FORCED, outputChange, TERMS_CHANGED, UNBUILT, UNFINIS
 import { rehearse, type Verdict } from "./rehearsal.ts";
 
 /** A rehearsed memo's `result` is its new answer; it is undefined if the record decided. */
-export async function judge(context: Context, task: Task, job: Job): Promise<Verdict> {
-  const { graph, engine, store } = context;
+export function judge(context: Context, task: Task, job: Job): Eventually<Verdict> {
+  const { graph } = context;
   const { key } = task;
-  const run = (reason: Reason): Verdict => ({ same: false, reason });
   if (context.rebuild) return run(FORCED);
   if (!(graph.flags[key] & Flag.RULED)) return run(UNBUILT);
   if (graph.code[key] === 0) return run(UNFINISHED);
+  return judgeByRecord(context, task, job);
+}
 
+function run(reason: Reason): Verdict {
+  return { same: false, reason };
+}
+
+async function judgeByRecord(context: Context, task: Task, job: Job): Promise<Verdict> {
+  const { graph, engine, store } = context;
+  const { key } = task;
   const record = graph.edgesOf(key);
   const outputs = outputCount(graph, key);
   if (outputs === 0 && graph.kind[key] === KeyKind.FILE && !context.disk.isUnchanged(key)) {

@@ -4,7 +4,7 @@ import * as fs from "node:fs";
 import { test } from "node:test";
 import { atGate, GATE } from "../support/gate.ts";
 import { needs } from "../support/needs.ts";
-import { Project, project, rules } from "../support/project.ts";
+import { makefile, Project, project, rules } from "../support/project.ts";
 
 const COPY = rules`want("out"); rule("out", { deps: "source" }, ({ out }) => $'cp -p source #{out}');`;
 
@@ -123,6 +123,23 @@ for (const [how, action] of Object.entries({
     await p.runs(["out"], { ...atGate(p, andBack), rebuild: true });
     await p.runs(["out"], idle);
     await p.runs([]);
+  });
+}
+
+// Each changes the input after a quiet command has ended, reads it, and changes it back.
+const ROUND_TRIP = "echo two > source; cp source out; echo one > source";
+for (const [how, action] of Object.entries({
+  "a later command": `await sh("true"); await sh("${ROUND_TRIP}")`,
+  "a command beside it": `await Promise.all([sh("until test -e go; do sleep 0.01; done; ${ROUND_TRIP}"), sh("true").then(() => writeText("go", ""))])`,
+  "Node's own calls": `await sh("true"); (await import("node:child_process")).execSync("${ROUND_TRIP}")`,
+})) {
+  test(`an input that one command finds unchanged is still watched while ${how} can read it`, async (t) => {
+    const p = project(t, {
+      source: "one\n",
+      "Makefile.ts": makefile(`want("out"); rule("out", { deps: "source" }, async () => { ${action}; });`),
+    });
+    assert.match((await p.build()).warnings.join(), /source changed while out ran/);
+    await p.runs(["out"]);
   });
 }
 

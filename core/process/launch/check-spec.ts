@@ -21,15 +21,26 @@ function checkProcess({ file, argv, cwd, env, stderr, uid, gid }: ProcessSpec): 
   checkText(file, "the name of a program");
   checkText(cwd, "the name of a folder");
   for (const argument of argv) checkText(argument, "an argument");
+  if (env !== lastChecked) checkEnvironment(env);
+  checkEndpoint(stderr);
+  if (uid !== undefined) checkId(uid);
+  if (gid !== undefined) checkId(gid);
+}
+
+/** Most commands of a build share one frozen environment. */
+let lastChecked: object | undefined;
+
+function checkEnvironment(env: ProcessSpec["env"]): void {
   for (const name of Object.keys(env)) {
     checkText(name, "the name of an environment variable");
     checkText(env[name], "an environment variable");
   }
-  checkEndpoint(stderr);
-  for (const id of [uid, gid]) {
-    if (id !== undefined && !(Number.isInteger(id) && id >= 0 && id < 2 ** 32 - 1))
-      throw new RangeError(`${id} is not the id of a user or a group`);
-  }
+  if (Object.isFrozen(env)) lastChecked = env;
+}
+
+function checkId(id: number): void {
+  if (!(Number.isInteger(id) && id >= 0 && id < 2 ** 32 - 1))
+    throw new RangeError(`${id} is not the id of a user or a group`);
 }
 
 function checkEndpoint(end: Source | Sink | "stdout"): void {

@@ -17,7 +17,11 @@ export async function imageId(
     env: () => env,
     created: () => undefined,
     async perform(invocation) {
-      const { result, error } = await invocation.start({ signal: undefined, trace: false, output: () => undefined });
+      const { result, error } = await invocation.start({
+        cancellation: undefined,
+        trace: false,
+        output: () => undefined,
+      });
       return error ? { stdout: "" } : result;
     },
   };

@@ -1,5 +1,6 @@
 // What ends a command from outside: timeouts and abort signals.
 import { constants } from "node:os";
+import { Cancellation } from "../cancellation.ts";
 import type { Plan } from "../plan.ts";
 import { Failure } from "./job.ts";
 
@@ -9,20 +10,6 @@ type Halt = (failure: Failure, signal?: NodeJS.Signals) => void;
 const longestTimerMs = 2 ** 31 - 1;
 const queuePollMs = 100;
 
-// One listener for each signal, however many commands share it: Node warns at the eleventh.
-const watchers = new WeakMap<AbortSignal, Set<() => void>>();
-
-function watchersOf(signal: AbortSignal): Set<() => void> {
-  let found = watchers.get(signal);
-  if (!found) {
-    const created = new Set<() => void>();
-    signal.addEventListener("abort", () => created.forEach((watcher) => void watcher()), { once: true });
-    watchers.set(signal, created);
-    found = created;
-  }
-  return found;
-}
-
 export class Deadlines {
   readonly #cleanups: (() => void)[] = [];
   readonly #timers: NodeJS.Timeout[] = [];
@@ -30,10 +17,10 @@ export class Deadlines {
   #isHeld = false;
 
   /** Calls `halt` at once if a signal has been aborted already. `isWaiting` tells that the silence is the reader's doing. */
-  constructor(plan: Plan, hostSignal: AbortSignal | undefined, halt: Halt, isWaiting: () => boolean) {
-    for (const signal of new Set([hostSignal, ...plan.stages.flatMap((stage) => stage.settings.signals)])) {
-      if (signal) this.#watch(signal, halt);
-    }
+  constructor(plan: Plan, byHost: Cancellation | undefined, halt: Halt, isWaiting: () => boolean) {
+    if (byHost) this.#watch(byHost, halt);
+    for (const { settings } of plan.stages)
+      for (const signal of settings.signals) this.#watch(Cancellation.of(signal), halt);
     const shortest = (option: "timeoutMs" | "idleTimeoutMs"): number =>
       Math.min(...plan.stages.map((stage) => stage.settings[option] ?? Infinity));
     const totalMs = shortest("timeoutMs");
@@ -82,17 +69,15 @@ export class Deadlines {
     return timer;
   }
 
-  #watch(signal: AbortSignal, halt: Halt): void {
+  #watch(cancellation: Cancellation, halt: Halt): void {
     const cancel = (): void => {
-      const named: unknown = signal.reason?.signal;
+      const { reason } = cancellation;
+      const named = (reason as { signal?: unknown } | undefined)?.signal;
       const toSend =
         typeof named === "string" && Object.hasOwn(constants.signals, named) ? (named as NodeJS.Signals) : undefined;
-      halt(new Failure("cancelled", "cancelled", { cause: signal.reason }), toSend);
+      halt(new Failure("cancelled", "cancelled", { cause: reason }), toSend);
     };
-    if (signal.aborted) cancel();
-    else {
-      const all = watchersOf(signal).add(cancel);
-      this.#cleanups.push(() => all.delete(cancel));
-    }
+    cancellation.watch(cancel);
+    this.#cleanups.push(() => cancellation.unwatch(cancel));
   }
 }

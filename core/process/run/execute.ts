@@ -1,6 +1,9 @@
 // Running one job from start to outcome: connects its stages, stops them when it must, and says how it went.
+
 import { Channel } from "../channel.ts";
 import type { Outcome, RunContext } from "../host.ts";
+import { sharedLauncher } from "../launch/index.ts";
+import type { Launched, LaunchSpec } from "../launcher.ts";
 import { collectedLimitText, graceMs } from "../limits.ts";
 import type { Request } from "../link.ts";
 import type { FilterStage } from "../plan.ts";
@@ -12,15 +15,25 @@ import { Failure, type Job } from "./job.ts";
 import { type Halt, type History, outcomeOf } from "./outcome.ts";
 import { Outputs } from "./outputs.ts";
 import { type Prepared, prepare } from "./prepare.ts";
+import { type Begun, quietStage, runQuietly } from "./quiet.ts";
 import { exitOf } from "./verdict.ts";
 
 export function execute(job: Job, context: RunContext): Promise<Outcome> {
-  return new Execution(job, context).run();
+  const stage = quietStage(job, context);
+  let member: Prepared | undefined;
+  try {
+    member = stage && prepare(stage, job.plan, job.scope.host, context);
+  } catch {
+    // The Execution meets the same fault, and reports it.
+  }
+  if (member === undefined) return new Execution(job, context).run();
+  return runQuietly(member, context, (begun) => new Execution(job, context, begun).run());
 }
 
 class Execution {
   readonly #job: Job;
   readonly #context: RunContext;
+  readonly #begun: Begun | undefined;
   readonly #groups: Group[] = [];
   readonly #owingTraces = new Set<Group>();
   readonly #channels: Channel[] = [];
@@ -29,15 +42,18 @@ class Execution {
   readonly #history: History = { endings: new Map(), halt: undefined, accesses: undefined, timeMs: 0 };
   /** Whether the caller has ended it with a signal. That is no halt: how the processes then end is their result. */
   #killed = false;
+  /** What to send to a process that was taken over in order to stop it. */
+  #earlyStop: NodeJS.Signals | undefined;
   #awaited = false;
   #hasEnded = false;
   #stopWaitingForFilters: (() => void) | undefined;
 
-  constructor(job: Job, context: RunContext) {
+  constructor(job: Job, context: RunContext, begun?: Begun) {
+    this.#begun = begun;
     this.#job = job;
     this.#context = context;
     const halt = this.#haltWith.bind(this);
-    this.#deadlines = new Deadlines(job.plan, context.signal, halt, () =>
+    this.#deadlines = new Deadlines(job.plan, context.cancellation, halt, () =>
       this.#groups.some((group) => group.isWaiting),
     );
     this.#outputs = new Outputs(job, context, halt);
@@ -47,7 +63,8 @@ class Execution {
     const started = performance.now();
     let filters: Promise<void>[] = [];
     try {
-      if (!this.#history.halt) filters = this.#start();
+      if (this.#begun || !this.#history.halt) filters = this.#start();
+      if (this.#begun && this.#earlyStop) this.#stop(this.#earlyStop);
     } catch (error) {
       this.#haltWith(error);
     }
@@ -78,7 +95,7 @@ class Execution {
       const previous = parts.at(-1);
       if (stage.type === "filter") parts.push(stage);
       else {
-        const member = prepare(stage, plan, scope.host, this.#context);
+        const member = this.#begun?.member ?? prepare(stage, plan, scope.host, this.#context);
         if (Array.isArray(previous)) previous.push(member);
         else parts.push([member]);
       }
@@ -115,6 +132,7 @@ class Execution {
       stderr: members.map(({ stage }) => this.#outputs.stderr(stage) as Outlet),
       interactive: plan.interactive,
       trace: isTraced && !report,
+      launch: this.#begun?.adopt ?? ((spec: LaunchSpec): Launched => sharedLauncher().launch(spec)),
       onActivity: () => this.#deadlines.noteActivity(),
     });
     this.#groups.push(group);
@@ -203,7 +221,10 @@ class Execution {
   }
 
   #stop(signal: NodeJS.Signals): void {
-    if (this.#groups.length === 0) return;
+    if (this.#groups.length === 0) {
+      this.#earlyStop = signal;
+      return;
+    }
     this.#keepAlive();
     for (const group of this.#groups) group.stop(signal);
     this.#stopWaitingForFilters?.();

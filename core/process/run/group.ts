@@ -1,6 +1,5 @@
 // Neighbouring processes of a pipeline, launched together so that their data passes over real pipes.
 import type { Receiver } from "../channel.ts";
-import { sharedLauncher } from "../launch/index.ts";
 import type { Ended, Launched, LaunchSpec, Sink, StreamName } from "../launcher.ts";
 import { graceMs } from "../limits.ts";
 import type { Prepared } from "./prepare.ts";
@@ -16,6 +15,7 @@ export interface GroupSpec extends Pick<LaunchSpec, "stdin" | "interactive" | "t
   stdout: Outlet;
   /** One for each member. The outlet of stdout, given again here, merges the two streams. */
   stderr: readonly Outlet[];
+  launch(spec: LaunchSpec): Launched;
   /** Told of each piece of output, and of each end of a wait for a slow reader. */
   onActivity(): void;
 }
@@ -40,7 +40,7 @@ export class Group {
       elsewhere ? new RemoteControl(elsewhere.dispatch, spec) : [],
     );
     try {
-      this.launched = sharedLauncher().launch({
+      this.launched = spec.launch({
         processes: members.map((member, at) => ({
           ...member.spec,
           stderr: stderr[at] === stdout ? "stdout" : stderr[at].sink,

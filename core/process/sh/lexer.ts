@@ -18,6 +18,8 @@ const comment = /#[^\n]*/y;
 const redirection = /\d*(?:<<<|<<-|<<|<&|>&|<>|>>|>\||<|>)/y;
 const operator = /;;&?|;&|&&|\|\||[;&|()]/y;
 const emptyParentheses = /[ \t]*\([ \t]*\)/y;
+/** Most of a build's commands, which need no grammar. */
+const plainWords = /^[\w+./-]+(?: [\w@%+:,./-][\w@%+=:,./-]*){0,100}$/;
 const assignment = /^[A-Za-z_]\w*\+?=/;
 
 /** The words of each simple command from its program on, in the order in which the commands begin. */
@@ -36,6 +38,12 @@ export function lex(text: string, commands?: Word[][]): Findings {
     argv: [],
     doubt: undefined,
   };
+  const words = commands === undefined && plainWords.test(text) ? text.split(" ") : undefined;
+  if (words && !builtins.has(words[0]) && !reservedWords.has(words[0])) {
+    findings.programs.add(words[0]);
+    findings.argv = words;
+    return findings;
+  }
   const functions = new Set<string>();
   new Lexer(text, findings, 0, functions, commands).readCommands(false);
   for (const name of functions) findings.programs.delete(name);

@@ -4,7 +4,7 @@ import { spawn } from "node:child_process";
 import { EventEmitter, once } from "node:events";
 import { describe, test } from "node:test";
 import fc from "fast-check";
-import { encodeFrame, FrameReader, launchFields, REPLY, REQUEST } from "../../../core/native/protocol.ts";
+import { encodeFrame, FrameReader, launchFields, PROTOCOL_VERSION, REPLY, REQUEST } from "../../../core/native/protocol.ts";
 import { readTraceLogs } from "../../../core/native/trace-log.ts";
 import { Worker } from "../../../core/native/worker.ts";
 import { Pool } from "../../../core/process/launch/pool.ts";
@@ -26,11 +26,11 @@ function damaged(frames) {
 }
 
 describe("the worker", onLinux, () => {
-  const HARMLESS = { processes: [1, 2].map(() => program(["cat"], { file: "/bin/cat", cwd: ".", env: {} })) };
+  const HARMLESS = { stampAfter: ["a", "b"], processes: [1, 2].map(() => program(["cat"], { file: "/bin/cat", cwd: ".", env: {} })) };
   const launch = fc
     .record({ trace: fc.boolean(), job: small(3), edits: fc.array(fc.tuple(fc.nat(), field), { maxLength: 2 }) })
     .map(({ trace, job, edits }) => {
-      const fields = launchFields({ ...HARMLESS, stdin: "stream", stdout: "stream", interactive: false, trace });
+      const fields = launchFields({ ...HARMLESS, stdin: "stream", stdout: "stream", interactive: false, trace }).join("\0").split("\0");
       for (const [at, value] of edits) fields[at % fields.length] = value;
       return encodeFrame(REQUEST.launch, job, fields);
     });
@@ -71,7 +71,7 @@ describe("the worker", onLinux, () => {
 
 describe("the client", () => {
   const reply = fc.oneof(
-    fc.constant(encodeFrame(REPLY.ended, 1, [5, 0, 0])),
+    fc.constant(encodeFrame(REPLY.ended, 1, [5, 0, 0, 0])),
     fc.constant(encodeFrame(REPLY.output, 1, Buffer.from(".+\0\0"), 2)),
     fc
       .tuple(small(8), small(2), fc.oneof(fc.array(field, { maxLength: 3 }), bytes), small(3))
@@ -91,7 +91,7 @@ describe("the client", () => {
         unref: nothing,
       });
       const worker = new Worker(channel);
-      channel.emit("data", encodeFrame(REPLY.hello, 0, [1, 0]));
+      channel.emit("data", encodeFrame(REPLY.hello, 0, [PROTOCOL_VERSION, 0]));
       const { launched } = start(new Pool(async () => worker), program(["x"]), { trace, stdin: "stream" });
       const written = new Promise((resolve) => launched.stdin.write("input", resolve));
       await new Promise(setImmediate);

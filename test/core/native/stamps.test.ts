@@ -2,8 +2,11 @@ import assert from "node:assert/strict";
 import { mkdirSync, readdirSync, symlinkSync, truncateSync, utimesSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { before, beforeEach, describe, test } from "node:test";
-import { ABSENT, NO_STAMP, stampOf } from "../../../core/files/stamp.ts";
+import { ABSENT, addStamp, NO_STAMP, stampOf } from "../../../core/files/stamp.ts";
 import { stampAll, stampAllSync } from "../../../core/native/stamps.ts";
+import { startWorker } from "../../../core/native/worker.ts";
+import { Pool } from "../../../core/process/launch/pool.ts";
+import { run, sh } from "../process/launch/support.ts";
 import { currentWorker, onLinux, scratch } from "./support.ts";
 
 const pack = (names) => Buffer.from(names.map((name) => `${name}\0`).join(""));
@@ -35,6 +38,14 @@ describe("stamps in bulk", onLinux, () => {
     assert.ok(expected.includes(ABSENT) && expected.lastIndexOf(NO_STAMP) > 0);
     assert.deepEqual(await stampAll(root, pack(names), names.length), expected);
     assert.deepEqual(stampAllSync(root, pack(names), names.length), expected);
+  });
+
+  test("are summed as a command ends, when a launch asks for that", async (t) => {
+    const root = scratch(t);
+    const stampAfter = ["made", "link", "gone"].map((name) => join(root, name));
+    const launcher = new Pool(() => startWorker(worker));
+    const { stampSum } = await run(launcher, sh("echo > made; ln -s made link", { cwd: root }), { stampAfter });
+    assert.equal(stampSum, stampAfter.map(stampOf).reduce(addStamp, 0));
   });
 
   test("keep their order when threads share the work", async (t) => {

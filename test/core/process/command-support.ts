@@ -66,7 +66,7 @@ export function watchingHost(cwd, { env = process.env, context = {}, ...override
       const output = (stream, data) => {
         host.shown[stream] += data;
       };
-      const outcome = await invocation.start({ signal: undefined, trace: false, output, ...context });
+      const outcome = await invocation.start({ cancellation: undefined, trace: false, output, ...context });
       host.outcomes.push(outcome);
       if (outcome.error) throw outcome.error;
       return outcome.result;

@@ -3,6 +3,7 @@ import { existsSync, mkdirSync, readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { Readable } from "node:stream";
 import { describe, test } from "node:test";
+import { Cancellation } from "../../../core/process/cancellation.ts";
 import { describeFailure } from "../../../core/process/command-error.ts";
 import {
   $,
@@ -487,7 +488,7 @@ describe("stopping", { concurrency: true }, () => {
     const folder = scratch(t);
     const controller = new AbortController();
     const output = () => controller.abort({ signal: "SIGHUP" });
-    const host = watchingHost(folder, { context: { signal: controller.signal, output } });
+    const host = watchingHost(folder, { context: { cancellation: Cancellation.of(controller.signal), output } });
     const error = await failure(host.run(() => sh("trap 'echo hangup; exit' HUP; echo; while :; do sleep 0.1; done")));
     assert.deepEqual([error.reason, error.stdout], ["cancelled", "\nhangup\n"]);
 

@@ -1,0 +1,62 @@
+// The fast path for a command that asks for nothing, prints nothing and succeeds, as most of a build's do.
+// It is launched bare. At the first sign of anything else an Execution takes it over, and does all that it would have done.
+import type { Outcome, RunContext } from "../host.ts";
+import { sharedLauncher } from "../launch/index.ts";
+import type { Launched, LaunchSpec } from "../launcher.ts";
+import type { ProcessStage } from "../plan.ts";
+import { onlyStartsIt } from "../settings.ts";
+import type { Job } from "./job.ts";
+import type { Prepared } from "./prepare.ts";
+
+/** A process that is running already. */
+export interface Begun {
+  member: Prepared;
+  /** Gives it to whoever would have launched it so. */
+  adopt(spec: LaunchSpec): Launched;
+}
+
+/** Its one process, if nothing has to be set up before that starts. */
+export function quietStage({ plan, link, scope }: Job, context: RunContext): ProcessStage | undefined {
+  const { last } = plan;
+  const isWatched = link || scope.log || context.trace || context.place || context.detached;
+  if (isWatched || context.cancellation?.isCancelled || plan.stages.length > 1 || last.type !== "process")
+    return undefined;
+  return Object.keys(last.wanted).length === 0 && onlyStartsIt(last.settings) ? last : undefined;
+}
+
+export function runQuietly(
+  member: Prepared,
+  { cancellation, stampAfter }: RunContext,
+  takeOver: (begun: Begun) => Promise<Outcome>,
+): Promise<Outcome> {
+  return new Promise((resolve) => {
+    let onOutput: LaunchSpec["onOutput"] | undefined;
+    const adopt = (spec: LaunchSpec): Launched => {
+      onOutput = spec.onOutput;
+      return launched;
+    };
+    const handOver = (): void => {
+      cancellation?.unwatch(handOver);
+      if (onOutput === undefined) resolve(takeOver({ member, adopt }));
+    };
+    const { file, argv, cwd, env } = member.spec;
+    const launched = sharedLauncher().launch({
+      processes: [{ file, argv, cwd, env, stderr: "stream" }],
+      stdin: "empty",
+      stdout: "stream",
+      interactive: false,
+      trace: false,
+      stampAfter,
+      onOutput(index, stream, data) {
+        handOver();
+        onOutput?.(index, stream, data);
+      },
+    });
+    cancellation?.watch(handOver);
+    launched.ended.then(({ endings: [ending], timeMs, stampSum }) => {
+      if (onOutput !== undefined || ending.type !== "exit" || ending.code !== 0) return handOver();
+      cancellation?.unwatch(handOver);
+      resolve({ result: {}, error: undefined, timeMs, accesses: undefined, stampSum });
+    }, handOver);
+  });
+}
