@@ -45,8 +45,7 @@ export class Engine {
 
   /** True if the key is up to date, as far as can be told without waiting or running anything. */
   settle(key: KeyId): boolean {
-    const state = this.graph.state[key];
-    return state === State.DONE || (state === State.UNSEEN && this.#sweeper.sweep(key));
+    return this.#sweeper.settle(key);
   }
 
   /** Has a settled key looked at again when it is next asked for. */
@@ -58,13 +57,13 @@ export class Engine {
   /** Brings the keys up to date in parallel. Undefined if they all are already. */
   demand(from: Task, keys: readonly KeyId[], demand: Demand): Promise<WaitOutcome> | undefined {
     const unsettled: KeyId[] = [];
-    for (let at = 0; at < keys.length; at++) if (!this.settle(keys[at])) unsettled.push(keys[at]);
+    for (let at = 0; at < keys.length; at++) if (!this.#sweeper.settle(keys[at])) unsettled.push(keys[at]);
     if (unsettled.length === 0) return undefined;
     return new Promise((resolve) => {
-      const wait: Wait = { from, demand, pending: new Set(), outcome: "ready", resolve };
-      for (const key of unsettled) this.#join(wait, key);
-      if (wait.pending.size === 0) resolve(wait.outcome);
-      else from.waits.add(wait);
+      const wait: Wait = { from, demand, pending: new Set(), parked: 0, outcome: "ready", resolve };
+      from.waits.add(wait);
+      this.#joinAll(wait, unsettled);
+      this.#endIfOver(wait);
     });
   }
 
@@ -87,6 +86,48 @@ export class Engine {
   insist(from: Task, task: Task): void {
     from.failedDependencies.add(task);
     if (from.firm) this.#makeFirm(task, from);
+  }
+
+  /**
+   * A million rules may all be in doubt because of one oracle or compiler. Only the first of those that one key holds up
+   * gets a task, which asks for that key. The others are parked, and swept again once it is known.
+   */
+  #joinAll(wait: Wait, keys: readonly KeyId[]): void {
+    let behind: Map<KeyId, KeyId[]> | undefined;
+    for (const key of keys) {
+      const obstacle = keys.length > 1 && this.graph.state[key] === State.DOUBTFUL ? this.#sweeper.obstacleOf(key) : 0;
+      const parked = behind?.get(obstacle);
+      if (parked) parked.push(key);
+      else {
+        if (obstacle !== 0) behind = (behind ?? new Map()).set(obstacle, []);
+        this.#join(wait, key);
+      }
+    }
+    behind?.forEach((parked, obstacle) => void (parked.length > 0 && this.#park(wait, parked, obstacle)));
+  }
+
+  #park(wait: Wait, keys: readonly KeyId[], obstacle: KeyId): void {
+    const { graph } = this;
+    const resolve = (outcome: WaitOutcome): void => {
+      for (const key of keys) if (graph.state[key] === State.DOUBTFUL) graph.state[key] = State.UNSEEN;
+      const unsettled = keys.filter((key) => !this.settle(key));
+      // After a failure or a cycle, each must find that out for itself.
+      if (outcome === "ready") this.#joinAll(wait, unsettled);
+      else for (const key of unsettled) this.#join(wait, key);
+      wait.parked--;
+      this.#endIfOver(wait);
+    };
+    const detour: Wait = {
+      from: wait.from,
+      demand: "tentative",
+      pending: new Set(),
+      parked: 0,
+      outcome: "ready",
+      resolve,
+    };
+    wait.parked++;
+    wait.from.waits.add(detour);
+    this.#join(detour, obstacle);
   }
 
   #join(wait: Wait, key: KeyId): void {
@@ -154,7 +195,11 @@ export class Engine {
       wait.outcome = "failed";
       if (wait.demand !== "tentative") wait.from.failedDependencies.add(task);
     }
-    if (wait.pending.size > 0) return;
+    this.#endIfOver(wait);
+  }
+
+  #endIfOver(wait: Wait): void {
+    if (wait.pending.size + wait.parked > 0) return;
     wait.from.waits.delete(wait);
     wait.resolve(wait.outcome);
   }

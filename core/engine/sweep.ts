@@ -3,8 +3,8 @@
 import type { Graph } from "./graph.ts";
 import { Edge, type KeyId, type Kind, State } from "./key.ts";
 
-const { KEY, ORDER_ONLY } = Edge;
-const { UNSEEN, SWEEPING, DOUBTFUL, DONE } = State;
+const { KEY, GROUP, ORDER_ONLY } = Edge;
+const { UNSEEN, SWEEPING, DOUBTFUL, PENDING, DONE } = State;
 
 export class Sweeper {
   readonly #graph: Graph;
@@ -17,8 +17,29 @@ export class Sweeper {
     this.#kinds = kinds;
   }
 
-  /** Takes an unseen key to DONE, and answers true, or to DOUBTFUL. */
-  sweep(root: KeyId): boolean {
+  /** Whether the key is up to date. An unseen one is taken to DONE or DOUBTFUL. */
+  settle(key: KeyId): boolean {
+    const state = this.#graph.state[key];
+    return state === DONE || (state === UNSEEN && this.#sweep(key));
+  }
+
+  /**
+   * For a doubtful key: the unfinished key that its check would wait for, if it would start no other meanwhile. Else 0.
+   */
+  obstacleOf(key: KeyId): KeyId {
+    const graph = this.#graph;
+    const end = graph.edgeStart[key] + graph.edgeCount[key];
+    let at = firstUnsettled(graph, graph.edgeStart[key], end);
+    const obstacle = at < end ? graph.edges[at] & KEY : 0;
+    if (graph.state[obstacle] !== DOUBTFUL && graph.state[obstacle] !== PENDING) return 0;
+    while (++at < end && (graph.edges[at] & GROUP) === 0) {
+      const next = graph.edges[at] & KEY;
+      if (next !== obstacle && !this.settle(next)) return 0;
+    }
+    return this.#kinds[graph.kind[key]].glance(key) ? obstacle : 0;
+  }
+
+  #sweep(root: KeyId): boolean {
     if (!this.#enter(root)) return false;
     const graph = this.#graph;
     const stack = this.#stack;

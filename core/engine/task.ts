@@ -13,6 +13,8 @@ export interface Wait {
   readonly from: Task;
   readonly demand: Demand;
   readonly pending: Set<Task>;
+  /** How many sets of its keys have no tasks yet, because they wait for another key first. */
+  parked: number;
   outcome: WaitOutcome;
   resolve(outcome: WaitOutcome): void;
 }

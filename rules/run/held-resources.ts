@@ -24,7 +24,7 @@ export function checkHeldResources({ graph, rules }: Context, keys: readonly Key
   const hold = currentHold();
   const isTarget = (key: KeyId): boolean =>
     graph.kind[key] === KeyKind.PHONY || (graph.kind[key] === KeyKind.FILE && rules.covers(graph.name(key)));
-  const unbuilt = hold && keys.find((key) => graph.state[key] === State.PENDING && isTarget(key));
+  const unbuilt = hold && keys.find((key) => graph.state[key] < State.DONE && isTarget(key));
   if (!unbuilt) return undefined;
   return new RuleError(
     `It needs ${graph.name(unbuilt)}, which is not built yet, while it holds the resource "${hold.pool.name}". Move the need before use().`,

@@ -38,6 +38,59 @@ test("an unchanged result cuts the rebuild off", async () => {
   assert.deepEqual((await build("top")).ran, ["parity", "top"]);
 });
 
+/** `count` rules that each need a source of their own and then `shared`, which is `probe`. */
+function fan(sources, probe, count = 50) {
+  const leaves = Array.from({ length: count }, (_, at) => `leaf${at}`);
+  for (const leaf of leaves) sources[`${leaf}.c`] = 1;
+  const rules = { top: (need) => need(...leaves), shared: probe };
+  return toy(sources, (name) => rules[name] ?? (async (need) => (await need(`${name}.c`)) + (await need("shared"))));
+}
+
+test("rules that are in doubt only for one shared key wait for it without tasks", async () => {
+  const sources = { s: 1 };
+  const { build } = fan(sources, async (need) => (await need("s")) % 2);
+  await build("top");
+  Object.assign(sources, { s: 3, "leaf7.c": 2 });
+  const same = await build("top");
+  assert.deepEqual([same.updated.toSorted(), same.value], [["leaf0", "leaf7", "shared", "top"], 101]);
+  sources.s = 4;
+  const changed = await build("top");
+  assert.deepEqual([changed.ran.length, changed.value], [52, 51]);
+});
+
+test("a shared key that fails, or turns out to close a cycle, is reported with a real chain", async () => {
+  for (const [then, message] of [
+    [fail, /^top > leaf0 > shared: broken$/],
+    [(need) => need("top"), /Dependency cycle: .*shared/],
+    [(need) => need("leaf9"), /Dependency cycle: (shared -> leaf9 -> shared|leaf9 -> shared -> leaf9)/],
+  ]) {
+    const sources = { s: 1 };
+    const { build } = fan(sources, async (need) => ((await need("s")) === 1 ? 1 : then(need)));
+    await build("top");
+    sources.s = 2;
+    assert.match((await build("top")).failures[0], message);
+    sources.s = 1;
+    assert.deepEqual([(await build("top")).failures, (await build("top")).value], [[], 100]);
+  }
+});
+
+test("waiting for a shared key holds back nothing else that the same group asks for", async () => {
+  const sources = { s: 1 };
+  let [gate, open] = [];
+  const rules = {
+    top: (need) => need("a", "b"),
+    a: (need) => need("shared"),
+    b: (need) => need("shared", "opener"),
+    shared: (need) => Promise.resolve(gate).then(() => need("s")),
+    opener: (need) => need("s").finally(open),
+  };
+  const { build } = toy(sources, table(rules));
+  await build("top");
+  sources.s = 2;
+  gate = new Promise((resolve) => (open = resolve));
+  assert.equal((await build("top")).value, 6);
+});
+
 test("the check stops at the first group that differs", async () => {
   const sources = { choice: 0, s: 1 };
   const { build } = toy(

@@ -4,7 +4,14 @@ import { spawn } from "node:child_process";
 import { EventEmitter, once } from "node:events";
 import { describe, test } from "node:test";
 import fc from "fast-check";
-import { encodeFrame, FrameReader, launchFields, PROTOCOL_VERSION, REPLY, REQUEST } from "../../../core/native/protocol.ts";
+import {
+  encodeFrame,
+  FrameReader,
+  launchFields,
+  PROTOCOL_VERSION,
+  REPLY,
+  REQUEST,
+} from "../../../core/native/protocol.ts";
 import { readTraceLogs } from "../../../core/native/trace-log.ts";
 import { Worker } from "../../../core/native/worker.ts";
 import { Pool } from "../../../core/process/launch/pool.ts";
@@ -26,11 +33,16 @@ function damaged(frames) {
 }
 
 describe("the worker", onLinux, () => {
-  const HARMLESS = { stampAfter: ["a", "b"], processes: [1, 2].map(() => program(["cat"], { file: "/bin/cat", cwd: ".", env: {} })) };
+  const HARMLESS = {
+    stampAfter: ["a", "b"],
+    processes: [1, 2].map(() => program(["cat"], { file: "/bin/cat", cwd: ".", env: {} })),
+  };
   const launch = fc
     .record({ trace: fc.boolean(), job: small(3), edits: fc.array(fc.tuple(fc.nat(), field), { maxLength: 2 }) })
     .map(({ trace, job, edits }) => {
-      const fields = launchFields({ ...HARMLESS, stdin: "stream", stdout: "stream", interactive: false, trace }).join("\0").split("\0");
+      const fields = launchFields({ ...HARMLESS, stdin: "stream", stdout: "stream", interactive: false, trace })
+        .join("\0")
+        .split("\0");
       for (const [at, value] of edits) fields[at % fields.length] = value;
       return encodeFrame(REQUEST.launch, job, fields);
     });
