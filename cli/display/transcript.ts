@@ -91,8 +91,8 @@ export class Transcript {
   end(id: number, ok: boolean): Source | undefined {
     const source = this.#running.get(id);
     if (source === undefined) return undefined;
-    this.#offer(source, "stdout");
-    this.#offer(source, "stderr");
+    if (source.unfinished.stdout.bytes > 0) this.#offer(source, "stdout");
+    if (source.unfinished.stderr.bytes > 0) this.#offer(source, "stderr");
     this.#running.delete(id);
     source.to = this.#clock++;
     source.failed = !ok;

@@ -221,12 +221,11 @@ export class Session implements Context {
   }
 
   environment(): Readonly<Record<string, string>> {
-    const { options, lineage } = this.workspace;
     // Copying process.env takes as long as all the rest of starting a command.
     this.#environment ??= Object.freeze({
       ...(process.env as Record<string, string>),
-      ...options.env,
-      [ANCESTORS_VARIABLE]: lineage,
+      ...this.workspace.options.env,
+      [ANCESTORS_VARIABLE]: this.workspace.lineage,
     });
     return this.#environment;
   }

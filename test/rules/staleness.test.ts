@@ -131,7 +131,7 @@ const ROUND_TRIP = "echo two > source; cp source out; echo one > source";
 for (const [how, action] of Object.entries({
   "a later command": `await sh("true"); await sh("${ROUND_TRIP}")`,
   "a command beside it": `await Promise.all([sh("until test -e go; do sleep 0.01; done; ${ROUND_TRIP}"), sh("true").then(() => writeText("go", ""))])`,
-  "Node's own calls": `await sh("true"); (await import("node:child_process")).execSync("${ROUND_TRIP}")`,
+  "Node's own calls": `await sh("true"); (await import("node:child_process")).execSync("${ROUND_TRIP}", { cwd: projectRoot() })`,
 })) {
   test(`an input that one command finds unchanged is still watched while ${how} can read it`, async (t) => {
     const p = project(t, {
