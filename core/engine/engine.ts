@@ -1,7 +1,7 @@
 // The suspending scheduler: each key is brought up to date at most once, and whoever asks for it waits.
 
-import { SETTLED } from "../eventually.ts";
 import { findCycle, type Link, weakestLink } from "./cycles.ts";
+import { SETTLED } from "./eventually.ts";
 import type { Graph } from "./graph.ts";
 import { type KeyId, type Kind, State } from "./key.ts";
 import { checkDepth } from "./runaway.ts";

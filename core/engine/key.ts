@@ -1,5 +1,5 @@
 // The engine's vocabulary. Everything a rule can depend on is a key with a value; what kinds of key exist is up to the caller.
-import type { Eventually } from "../eventually.ts";
+import type { Eventually } from "./eventually.ts";
 import type { Task } from "./task.ts";
 
 /** A key's place in the graph. 0 is no key. */

@@ -1,7 +1,7 @@
 // One action's use of the job slots. It holds a slot while it does work of its own, none while it waits for others,
 // and lends it to its commands. It never holds one while asking for more, so slots cannot deadlock.
 
-import { promised } from "../eventually.ts";
+import { promised } from "./eventually.ts";
 import type { Rank, Slots } from "./slots.ts";
 import { nowMs } from "./time.ts";
 

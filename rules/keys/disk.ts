@@ -2,9 +2,9 @@
 // In the graph a positive stamp vouches for the value. A negative one was taken too soon after a change to be trusted.
 
 import { readlinkSync } from "node:fs";
+import { after, type Eventually } from "../../core/engine/eventually.ts";
 import type { Graph } from "../../core/engine/graph.ts";
 import type { Fingerprint, KeyId } from "../../core/engine/key.ts";
-import { after, type Eventually } from "../../core/eventually.ts";
 import type { FileClock } from "../../core/files/clock.ts";
 import { digestOfFile, digestOfFileSync, fingerprintOf, fingerprintOfDigest } from "../../core/files/hash.ts";
 import { listFolder } from "../../core/files/listing.ts";

@@ -1,9 +1,9 @@
 // A path that is needed: a source, the target of a rule, or something that another target's rule makes too.
 
+import { after, lazy } from "../../core/engine/eventually.ts";
 import { Edge, type Fingerprint, type KeyId, State } from "../../core/engine/key.ts";
 import { Interrupted, type Task } from "../../core/engine/task.ts";
 import { NO_EDGES } from "../../core/engine/trail.ts";
-import { after, lazy } from "../../core/eventually.ts";
 import { NO_STAMP } from "../../core/files/stamp.ts";
 import type { Context } from "../context.ts";
 import { type DescribedKind, DIRECTORY, Flag, KeyKind } from "./catalogue.ts";

@@ -1,11 +1,11 @@
 // Whoever is calling tcmake's functions: an action that runs, one that is rehearsed, or the build file's top level.
 // It is found through the same storage as a Command's host, because it is that host.
 
+import type { Eventually } from "../../core/engine/eventually.ts";
 import { Edge, type Fingerprint, type KeyId } from "../../core/engine/key.ts";
 import type { Seat } from "../../core/engine/seat.ts";
 import type { Task } from "../../core/engine/task.ts";
 import { Trail } from "../../core/engine/trail.ts";
-import type { Eventually } from "../../core/eventually.ts";
 import { fingerprintOf } from "../../core/files/hash.ts";
 import { ancestorsOf } from "../../core/files/paths.ts";
 import { type CommandHost, type Invocation, scopes } from "../../core/process/host.ts";

@@ -2,8 +2,8 @@
 // its `fileStdin`.
 
 import { posix } from "node:path";
+import { after, type Eventually } from "../../core/engine/eventually.ts";
 import type { KeyId } from "../../core/engine/key.ts";
-import { after, type Eventually } from "../../core/eventually.ts";
 import type { Invocation, StageFacts } from "../../core/process/host.ts";
 import { KeyKind } from "../keys/catalogue.ts";
 import { imageKey } from "../keys/image.ts";

@@ -1,7 +1,7 @@
 // A command inside a build: its job slots, its events, and what its trace teaches.
 
+import { promised, SETTLED } from "../../core/engine/eventually.ts";
 import { Interrupted } from "../../core/engine/task.ts";
-import { promised, SETTLED } from "../../core/eventually.ts";
 import type { Cancellation } from "../../core/process/cancellation.ts";
 import type { Invocation, Outcome } from "../../core/process/host.ts";
 import type { Place } from "../../core/process/places/place.ts";

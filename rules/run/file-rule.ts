@@ -1,8 +1,8 @@
 // Brings the target of a rule up to date.
 
+import { after, type Eventually, lazy } from "../../core/engine/eventually.ts";
 import type { Fingerprint } from "../../core/engine/key.ts";
 import type { Task } from "../../core/engine/task.ts";
-import { after, type Eventually, lazy } from "../../core/eventually.ts";
 import type { Context } from "../context.ts";
 import { outputCount } from "../keys/makers.ts";
 import { compoundValue } from "../keys/output.ts";

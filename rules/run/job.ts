@@ -1,7 +1,7 @@
 // An action and what surrounds it, whether that is a rule, a phony, an oracle, a memo or the top level.
 
+import type { Eventually } from "../../core/engine/eventually.ts";
 import type { Edges, Fingerprint } from "../../core/engine/key.ts";
-import type { Eventually } from "../../core/eventually.ts";
 import { fingerprintOf } from "../../core/files/hash.ts";
 import type { Context } from "../context.ts";
 import type { Site } from "../load/sites.ts";

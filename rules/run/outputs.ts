@@ -1,9 +1,9 @@
 // A rule's outputs through one run: cleared before it, recorded after its success, removed after its failure.
 
 import { lstatSync, rmdirSync, rmSync } from "node:fs";
+import { after, type Eventually } from "../../core/engine/eventually.ts";
 import { Edge, type Edges, type KeyId, UNKNOWN } from "../../core/engine/key.ts";
 import { NO_EDGES, Trail } from "../../core/engine/trail.ts";
-import { after, type Eventually } from "../../core/eventually.ts";
 import type { Moment } from "../../core/files/clock.ts";
 import { ancestorsOf, isWithin, parentOf } from "../../core/files/paths.ts";
 import { NO_STAMP, type Status, statusOf } from "../../core/files/stamp.ts";

@@ -2,10 +2,10 @@
 // every other call is answered from the record. At the first difference the action is dropped where it stands.
 
 import { firstChange } from "../../core/engine/check.ts";
+import type { Eventually } from "../../core/engine/eventually.ts";
 import { Edge, type Edges, type KeyId, State } from "../../core/engine/key.ts";
 import { Seat } from "../../core/engine/seat.ts";
 import { Interrupted, type Task } from "../../core/engine/task.ts";
-import type { Eventually } from "../../core/eventually.ts";
 import { type Invocation, withHost } from "../../core/process/host.ts";
 import type { Context } from "../context.ts";
 import { outputCount } from "../keys/makers.ts";

@@ -1,11 +1,11 @@
 // Runs an action for real, as often as it takes, and records the outcome. Rules, phonies, oracles and memos all come here.
 
 import type { BuildEvent } from "../../core/engine/events.ts";
+import { after, type Eventually, lazy } from "../../core/engine/eventually.ts";
 import type { Edges } from "../../core/engine/key.ts";
 import { Seat } from "../../core/engine/seat.ts";
 import { Interrupted, type Task } from "../../core/engine/task.ts";
 import { concatEdges, NO_EDGES } from "../../core/engine/trail.ts";
-import { after, type Eventually, lazy } from "../../core/eventually.ts";
 import type { Context } from "../context.ts";
 import { MissingError, RuleError, toError } from "../errors.ts";
 import { learntKeys } from "../keys/edges.ts";

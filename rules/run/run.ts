@@ -1,8 +1,8 @@
 // One real attempt at an action: it records what the action depends on and does, and notices what it leaves undone.
 
+import { after, type Eventually, lazy, promised, SETTLED } from "../../core/engine/eventually.ts";
 import { Edge, type KeyId, State } from "../../core/engine/key.ts";
 import { type Demand, Interrupted } from "../../core/engine/task.ts";
-import { after, type Eventually, lazy, promised, SETTLED } from "../../core/eventually.ts";
 import type { Moment } from "../../core/files/clock.ts";
 import { isWithin } from "../../core/files/paths.ts";
 import { Cancellation } from "../../core/process/cancellation.ts";

@@ -1,8 +1,8 @@
 // Decides whether a rule or a memo has to run: by its record, or by a rehearsal if the build file has changed since.
 
 import { firstChange } from "../../core/engine/check.ts";
+import type { Eventually } from "../../core/engine/eventually.ts";
 import type { Task } from "../../core/engine/task.ts";
-import type { Eventually } from "../../core/eventually.ts";
 import type { Context } from "../context.ts";
 import { Flag, KeyKind } from "../keys/catalogue.ts";
 import { outputCount } from "../keys/makers.ts";
