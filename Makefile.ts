@@ -3,16 +3,11 @@ import { createHash } from "node:crypto";
 import { $, command, Exit, getArgs, glob, need, phony, readText, rule, Stdout, want, writeText } from "tcmake";
 
 const WORKER = `dist/native/${process.platform}-${process.arch}/tcmake-worker`;
+const BUNDLE = ["dist/tcmake.cjs", "dist/tcmake-rest.cjs"];
 /** From an entry point's name to its file. */
 const ENTRY_POINTS: Record<string, string> = { tcmake: "index", "tcmake/shell": "shell", "tcmake/script": "script" };
 const tools = { addPath: { before: ["node_modules/.bin"] } };
 const sources = () => glob(["{core,rules,cli}/**/*.ts", "tsconfig.json", "package.json"]);
-const esbuild = (entry: string, out: string, ...flags: string[]) =>
-  command(
-    "esbuild",
-    [entry, `--outfile=${out}`, "--format=cjs", "--platform=node", "--log-level=warning", ...flags],
-    tools,
-  );
 
 want("package");
 
@@ -24,7 +19,7 @@ phony("package", { description: "Build the program, the library, its types and t
   await need(
     "dist/cli.cjs",
     "dist/loader.cjs",
-    "dist/tcmake.cjs",
+    BUNDLE,
     entryPoints,
     "dist/types",
     "dist/profile.html",
@@ -32,21 +27,7 @@ phony("package", { description: "Build the program, the library, its types and t
   );
 });
 
-rule("dist/tcmake.cjs", { deps: sources }, ({ out }) =>
-  esbuild(
-    "cli/package/bundle.ts",
-    out,
-    "--bundle",
-    "--packages=external",
-    "--target=node20.19",
-    "--define:import.meta.url=__bundleUrl",
-    // Short names make the code cache a good deal quicker to read.
-    "--minify",
-    // The loader calls it as it stands.
-    "--banner:js=(function (module, require, __bundleUrl, __fromLoader) {",
-    "--footer:js=})",
-  ),
-);
+rule(BUNDLE, { deps: sources }, ({ outs }) => $`node --import tsx cli/package/split.ts ${outs}`);
 
 // The program is compiled for a very old Node, and both are told which bundle their code cache is for.
 for (const [name, entry, target] of [
@@ -55,16 +36,12 @@ for (const [name, entry, target] of [
 ]) {
   rule(`dist/${name}.cjs`, { deps: sources }, async ({ out }) => {
     const id = createHash("sha256")
-      .update(await readText("dist/tcmake.cjs"))
+      .update((await Promise.all(BUNDLE.map(readText))).join())
       .digest("hex")
       .slice(0, 16);
-    await esbuild(
-      `cli/package/${entry}.ts`,
-      out,
-      "--bundle",
-      `--target=${target}`,
-      "--supported:dynamic-import=true",
-      `--define:BUNDLE_ID="${id}"`,
+    const flags = [`--target=${target}`, "--supported:dynamic-import=true", `--define:BUNDLE_ID="${id}"`];
+    await $`esbuild cli/package/${entry}.ts --outfile=${out} --bundle --format=cjs --platform=node --log-level=warning ${flags}`.with(
+      tools,
     );
     await $`chmod +x ${out}`;
   });
@@ -75,7 +52,7 @@ const LOAD_BUNDLE = `const { createRequire } = process.getBuiltinModule("node:mo
 const { bundle } = createRequire(import.meta.url)("./loader.cjs");`;
 
 for (const [name, file] of Object.entries(ENTRY_POINTS)) {
-  rule(`dist/${file}.js`, { deps: ["dist/loader.cjs", "dist/tcmake.cjs"] }, async ({ out }) => {
+  rule(`dist/${file}.js`, { deps: ["dist/loader.cjs", BUNDLE] }, async ({ out }) => {
     const library = `bundle.entryPoints[${JSON.stringify(name)}]()`;
     const names = await $`node -p ${`Object.keys(require("./dist/loader.cjs").${library}).sort().join(", ")`}`.text();
     await writeText(out, `${LOAD_BUNDLE}\nexport const { ${names} } = ${library};\n`);

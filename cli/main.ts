@@ -13,8 +13,10 @@ import { Output } from "./output.ts";
 import { Request } from "./request.ts";
 import { Interruption } from "./signals.ts";
 
-/** `afterQuickBuild` is called after a plain build that succeeded without starting a command. */
-export async function main(words: readonly string[], afterQuickBuild?: () => void): Promise<void> {
+/** Called after a plain build that succeeded. It was quick if it started no command. */
+type AfterBuild = (wasQuick: boolean) => void;
+
+export async function main(words: readonly string[], afterBuild?: AfterBuild): Promise<void> {
   let interruption: Interruption | undefined;
   let unwritable = false;
   const output = new Output((code) => {
@@ -29,7 +31,7 @@ export async function main(words: readonly string[], afterQuickBuild?: () => voi
     if (program) return void (await importModule(pathToFileURL(program).href));
     const parsed = parseArguments(words);
     interruption = new Interruption();
-    status = await run(parsed, output, interruption, afterQuickBuild);
+    status = await run(parsed, output, interruption, afterBuild);
   } catch (error) {
     if (!(error instanceof UsageError || error instanceof LoadError)) throw error;
     output.write("stderr", `tcmake: ${error.message}${error instanceof UsageError ? " See tcmake --help." : ""}\n`);
@@ -43,7 +45,7 @@ async function run(
   parsed: Arguments,
   output: Output,
   interruption: Interruption,
-  afterQuickBuild?: () => void,
+  afterBuild?: AfterBuild,
 ): Promise<number> {
   const { flags, variables } = parsed;
   const errand = chosen(ERRANDS, flags);
@@ -57,7 +59,7 @@ async function run(
   process.env.PWD = root;
   const request = new Request(parsed, { cwd, root, file }, output, interruption);
   const status = await (mode ?? buildTargets)(request);
-  if (mode === undefined && status === 0 && launchers.shared === undefined) afterQuickBuild?.();
+  if (mode === undefined && status === 0) afterBuild?.(launchers.shared === undefined);
   const { received } = interruption;
   if (received && received !== "SIGPIPE") output.write("stderr", `tcmake: stopped by ${received}\n`);
   return status;

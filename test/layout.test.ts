@@ -1,4 +1,6 @@
 import assert from "node:assert/strict";
+import { readFileSync } from "node:fs";
+import { join } from "node:path";
 import { test } from "node:test";
 import { buildSync } from "esbuild";
 import { repository } from "./support/project.ts";
@@ -43,6 +45,13 @@ test("the engine imports nothing from outside itself", () => {
     ),
     [],
   );
+});
+
+test("no module exports a variable, whose changes the bundle's other part would not see", () => {
+  const exporters = Object.keys(inputs).filter((path) =>
+    /^export (?:let|var) /m.test(readFileSync(join(repository, path), "utf8")),
+  );
+  assert.deepEqual(exporters, []);
 });
 
 // The bundle evaluates a module only when an `import()` or a `require()` of it, or of one that imports it, is reached.

@@ -1,9 +1,11 @@
 // What the bundle holds. The program and the library share it, so a package that imports "tcmake" joins the running build.
+import * as library from "../../rules/index.ts";
+
 export { main } from "../main.ts";
 
-/** esbuild turns each `require` into the first evaluation of that module, so an entry point costs nothing until it is imported. */
+/** A module that is `require`d costs nothing until that call. */
 export const entryPoints: Record<string, () => object> = {
-  tcmake: () => require("../../rules/index.ts"),
+  tcmake: () => library,
   "tcmake/shell": () => require("../../rules/shell/index.ts"),
   "tcmake/script": () => require("../../rules/script/index.ts"),
 };

@@ -1,71 +1,40 @@
-// Loads the bundle through V8's code cache, which spares each start the parsing and compiling of tcmake itself.
-import { mkdirSync, readFileSync, renameSync, writeFileSync } from "node:fs";
-import { Script } from "node:vm";
-import { checksumOf } from "../../core/store/checksum.ts";
+// Loads the first part of the bundle, and the second when the first asks for it. See split.ts.
 import type * as Bundle from "./bundle.ts";
-
-/** A hash of the bundle, put in when this file is built. */
-declare const BUNDLE_ID: string;
-
-/** The cache is written again after each of the first few quick builds, since those differ in the functions that they use. */
-const GENERATIONS = 4;
+import { type CachedScript, compile } from "./code-cache.ts";
 
 interface Loaded {
   bundle: typeof Bundle;
-  /** Call it only after a build with little to do: reading the cache takes time for every function in it, used or not. */
-  updateCodeCache(): void;
+  /** After a build. Only a quick one adds to the first part's cache, which every start reads. */
+  updateCodeCache(wasQuick: boolean): void;
 }
 
-const filename = `${__dirname}/tcmake.cjs`;
 // The program has its own copy of this file, and the two must share one bundle.
-const shared = globalThis as Record<symbol, Loaded | undefined>;
-shared[Symbol.for(filename)] ??= load();
+const name = Symbol.for(`${__dirname}/tcmake.cjs`);
+const loaded = globalThis as Record<symbol, Loaded | undefined>;
+loaded[name] ??= load();
 
-export const { bundle, updateCodeCache } = shared[Symbol.for(filename)] as Loaded;
+export const { bundle, updateCodeCache } = loaded[name] as Loaded;
 
 function load(): Loaded {
-  const folder = cacheFolder();
-  // V8 tells sources apart only by their length, and keeps their path for stack traces, so the name stands for both.
-  const path = `${folder}/${process.version}-${process.arch}-${BUNDLE_ID}-${checksumOf(Buffer.from(filename)) >>> 0}`;
-  const cache = folder === undefined ? undefined : readCache(path);
-  const script = new Script(readFileSync(filename, "latin1"), { filename, cachedData: cache?.data });
-  const loaded = { exports: {} };
-  const url = `file://${filename.split("/").map(encodeURIComponent).join("/")}`;
-  script.runInThisContext()(loaded, require, url, { require, import: (specifier: string) => import(specifier) });
-  const generation = cache === undefined || script.cachedDataRejected ? 0 : cache.generation;
-  return {
-    bundle: loaded.exports as typeof Bundle,
-    updateCodeCache() {
-      if (folder !== undefined && generation < GENERATIONS)
-        writeCache(folder, path, script.createCachedData(), generation + 1);
+  let second: Part<object> | undefined;
+  const first: Part<typeof Bundle & { shared(): object[] }> = loadPart("tcmake.cjs", {
+    require,
+    import: (specifier: string) => import(specifier),
+    second() {
+      second ??= loadPart("tcmake-rest.cjs", { shared: first.exports.shared() });
+      return second.exports;
     },
-  };
+  });
+  return { bundle: first.exports, updateCodeCache: (wasQuick) => (wasQuick ? first : second)?.updateCache() };
 }
 
-function cacheFolder(): string | undefined {
-  const { XDG_CACHE_HOME = "", HOME = "" } = process.env;
-  if (XDG_CACHE_HOME.startsWith("/")) return `${XDG_CACHE_HOME}/tcmake/code`;
-  return HOME.startsWith("/") ? `${HOME}/.cache/tcmake/code` : undefined;
-}
+type Part<Exports> = Pick<CachedScript, "updateCache"> & { exports: Exports };
 
-/** The data twice, then a byte for the generation: V8 crashes on a damaged cache, and comparing is quicker than any checksum. */
-function readCache(path: string): { generation: number; data: Buffer } | undefined {
-  try {
-    const bytes = readFileSync(path);
-    const middle = (bytes.length - 1) / 2;
-    const data = bytes.subarray(0, middle);
-    return data.equals(bytes.subarray(middle, -1)) ? { generation: bytes[bytes.length - 1], data } : undefined;
-  } catch {
-    return undefined;
-  }
-}
-
-function writeCache(folder: string, path: string, data: Buffer, generation: number): void {
-  try {
-    mkdirSync(folder, { recursive: true, mode: 0o700 });
-    writeFileSync(`${path}.${process.pid}`, Buffer.concat([data, data, Buffer.of(generation)]));
-    renameSync(`${path}.${process.pid}`, path);
-  } catch {
-    // Then every start is a little slower.
-  }
+function loadPart<Exports>(file: string, fromLoader: object): Part<Exports> {
+  const filename = `${__dirname}/${file}`;
+  const { script, updateCache } = compile(filename);
+  const module = { exports: {} as Exports };
+  const url = `file://${filename.split("/").map(encodeURIComponent).join("/")}`;
+  script.runInThisContext()(module, require, url, fromLoader);
+  return { exports: module.exports, updateCache };
 }

@@ -8,7 +8,7 @@ import { loadModule, moduleCache, packageRoot, resolveModule } from "../package.
 
 export interface Driver {
   Database: typeof BetterSqlite3;
-  /** Naming the addon saves the package's own search for it. */
+  /** The addon itself, which the package takes although its types know only a path. That saves its own search. */
   nativeBinding: string | undefined;
 }
 
@@ -27,7 +27,7 @@ export function loadDriver(): Driver {
   const addon = `${folder}/build/Release/better_sqlite3.node`;
   return {
     Database: loadFile(join(folder, main)) as Driver["Database"],
-    nativeBinding: existsSync(addon) ? addon : undefined,
+    nativeBinding: existsSync(addon) ? (loadAddon(addon) as unknown as string) : undefined,
   };
 }
 
@@ -39,6 +39,25 @@ function findInstalled(): string | undefined {
   return undefined;
 }
 
+/** Each of these files is one method of a database, which tcmake never calls. */
+const UNUSED_METHODS = /^\.\/methods\/(?:aggregate|backup|function|inspect|pragma|serialize|table)$/;
+
+function onFirstCall(filename: string): unknown {
+  return function (this: unknown, ...args: unknown[]): unknown {
+    return Reflect.apply(loadFile(filename) as () => unknown, this, args);
+  };
+}
+
+/** As `require` would, without its search. */
+function loadAddon(filename: string): object {
+  if (moduleCache[filename] === undefined) {
+    const module = { id: filename, filename, exports: {}, loaded: true, children: [] };
+    process.dlopen(module, filename);
+    moduleCache[filename] = module as unknown as NodeJS.Module;
+  }
+  return moduleCache[filename].exports;
+}
+
 /** A CommonJS file. It goes into Node's cache, so that whoever else requires the package gets the same one. */
 function loadFile(filename: string): unknown {
   if (moduleCache[filename]) return moduleCache[filename].exports;
@@ -46,6 +65,7 @@ function loadFile(filename: string): unknown {
   const requireHere = (id: string): unknown => {
     if (["fs", "path", "util"].includes(id) || id.startsWith("/")) return loadModule(id);
     const sibling = join(folder, `${id}.js`);
+    if (UNUSED_METHODS.test(id) && existsSync(sibling)) return onFirstCall(sibling);
     if (id.startsWith(".") && existsSync(sibling)) return loadFile(sibling);
     return loadModule<typeof import("node:module")>("node:module").createRequire(filename)(id);
   };

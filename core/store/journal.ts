@@ -1,6 +1,6 @@
 // The outputs that rules have started to make since the last commit, a JSON line each. After a kill, this is what tells
 // a generated file from a source.
-import { closeSync, openSync, readFileSync, rmSync, writeSync } from "node:fs";
+import { closeSync, existsSync, openSync, readFileSync, rmSync, writeSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { makeFolders } from "../files/write.ts";
 
@@ -15,6 +15,8 @@ export class Journal {
 
   /** What an earlier build left: for each rule its target, then its other outputs. */
   recover(onDamage: (path: string) => void): string[][] {
+    // Usually there is none, and making the error would take a fiftieth of a small no-op.
+    if (!existsSync(this.#path)) return [];
     let text: string;
     try {
       text = readFileSync(this.#path, "utf8");
