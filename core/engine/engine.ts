@@ -160,9 +160,7 @@ export class Engine {
   /** The work that remains from the parent up once its dependencies are done. */
   #workAbove(parent: Task): number {
     if (parent.workAboveMs === undefined) {
-      const { graph } = this;
-      const below = graph.dependenciesOf(parent.key).reduce((most, key) => Math.max(most, graph.pathMs[key]), 0);
-      parent.workAboveMs = Math.max(0, parent.priority - below);
+      parent.workAboveMs = Math.max(0, parent.priority - this.graph.longestPathBelow(parent.key));
     }
     return parent.workAboveMs;
   }

@@ -95,6 +95,15 @@ export class Graph {
     return keys;
   }
 
+  /** The greatest `pathMs` among its dependencies. */
+  longestPathBelow(key: KeyId): number {
+    const { edges, pathMs } = this;
+    let most = 0;
+    for (let at = this.edgeStart[key], end = at + this.edgeCount[key]; at < end; at++)
+      if (pathMs[edges[at] & Edge.KEY] > most) most = pathMs[edges[at] & Edge.KEY];
+    return most;
+  }
+
   setEdges(key: KeyId, { edges, values }: Edges): void {
     if (this.#hasEdges(key, edges, values)) return;
     this.onEdges?.(key, edges);

@@ -10,8 +10,8 @@ export class Trail implements Edges {
   /** Adds edges whose values are still to come, and gives the place of the first. */
   add(keys: readonly KeyId[], flags = 0): number {
     const start = this.edges.length;
-    for (const key of keys) {
-      this.edges.push(key | flags);
+    for (let at = 0; at < keys.length; at++) {
+      this.edges.push(keys[at] | flags);
       this.values.push(UNKNOWN);
     }
     if (keys.length === 0) return start;

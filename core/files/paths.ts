@@ -12,7 +12,8 @@ export const MAX_PATH_LENGTH = 4096;
 const IRREGULAR = /^\/|(?:^|\/)\.{0,2}(?:\/|$)|\0/;
 
 export function flattenPaths(paths: readonly Paths[], caller: string, into: string[] = []): string[] {
-  for (const path of paths) {
+  for (let at = 0; at < paths.length; at++) {
+    const path = paths[at];
     if (typeof path === "string") into.push(path);
     else if (Array.isArray(path)) flattenPaths(path, caller, into);
     else {

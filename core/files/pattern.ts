@@ -8,6 +8,14 @@ export interface PatternMatch {
 
 export const MAX_WILDCARDS = 16;
 
+/** By the shapes of a pattern's wildcards, with nothing between them: whether they match a text. */
+const SIMPLE_MIDDLES = new Map<string, (text: string) => boolean>([
+  ["name", (text) => !text.includes("/")],
+  ["anything", () => true],
+  // No folder has the empty name.
+  ["folders/name", (text) => text.lastIndexOf("/") !== 0],
+]);
+
 export class Pattern {
   readonly text: string;
   readonly wildcards: readonly ("*" | "**")[];
@@ -53,6 +61,28 @@ export class Pattern {
     if (!this.#matchFrom(middle, 0, 0, stems, this.wildcards.length > 2 ? new Set() : undefined)) return undefined;
     const endsInFolders = this.#shapes[stems.length - 1] === "folders" && middle.endsWith("/");
     return { stem: endsInFolders ? middle.slice(0, -1) : middle, stems };
+  }
+
+  /**
+   * If the two differ only at their ends, as most pairs do: a function that rewrites what this matches as `other`, and
+   * gives undefined for the rest. It is several times as quick as `match` and `fill`.
+   */
+  rewriterTo(other: Pattern): ((path: string) => string | undefined) | undefined {
+    const middle = this.#middle;
+    const test = SIMPLE_MIDDLES.get(middle);
+    if (test === undefined || middle !== other.#middle) return undefined;
+    const [{ prefix, suffix }, before, after] = [this, other.prefix, other.suffix];
+    return (path) => {
+      if (path.length < prefix.length + suffix.length || !path.startsWith(prefix) || !path.endsWith(suffix))
+        return undefined;
+      const stem = path.slice(prefix.length, path.length - suffix.length);
+      return test(stem) ? before + stem + after : undefined;
+    };
+  }
+
+  /** Its key in SIMPLE_MIDDLES, or "" if text stands between its wildcards. */
+  get #middle(): string {
+    return this.#literals.slice(1, -1).join("") === "" ? this.#shapes.join("/") : "";
   }
 
   /** The path that this pattern matches with these stems. */

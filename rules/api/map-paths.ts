@@ -19,10 +19,12 @@ export function mapPaths(paths: Paths, from: string, to: string): string[] {
   }
   if (target.wildcards.length > source.wildcards.length)
     throw new RuleError(`mapPaths cannot fill ${to}, since ${from} has no wildcard.`);
-  return flattenPaths([paths], "mapPaths").map((path) => {
-    const match = source.match(withoutDot(path));
-    return match === undefined ? path : target.fill(wholeStem ? [match.stem] : match.stems);
-  });
+  const refill = (path: string): string | undefined => {
+    const match = source.match(path);
+    return match && target.fill(wholeStem ? [match.stem] : match.stems);
+  };
+  const rewrite = source.rewriterTo(target) ?? refill;
+  return flattenPaths([paths], "mapPaths").map((path) => rewrite(withoutDot(path)) ?? path);
 }
 
 function withoutDot(path: string): string {

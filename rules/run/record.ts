@@ -14,6 +14,6 @@ export function setRecord(context: Context, key: KeyId, edges: Edges, ok: boolea
 
 /** Small differences are not stored, since each would rewrite a page. */
 export function noteLongestPath({ graph }: Context, key: KeyId, ownMs: number): void {
-  const pathMs = graph.dependenciesOf(key).reduce((most, next) => Math.max(most, graph.pathMs[next]), 0) + ownMs;
+  const pathMs = graph.longestPathBelow(key) + ownMs;
   if (Math.abs(pathMs - graph.pathMs[key]) > graph.pathMs[key] / 8) graph.set("pathMs", key, Math.fround(pathMs));
 }

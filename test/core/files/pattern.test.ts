@@ -56,6 +56,26 @@ test("a pattern matches as a regular expression would, and its stems fill it in 
   assert.ok(matches > 100);
 });
 
+test("the quick rewriting of a path agrees with matching and filling", () => {
+  const ends = fc.constantFrom("", "a", "a/", "/", ".b");
+  const pairs = fc.tuple(fc.constantFrom("*", "**", "**/*", "*/*", "**/a*", "**/"), ends, ends, ends, ends);
+  const texts = fc.string({ unit: fc.constantFrom("a", "/", ".b"), maxLength: 6 });
+  let rewritten = 0;
+  fc.assert(
+    fc.property(pairs, fc.array(texts, { minLength: 10 }), ([middle, a, b, c, d], paths) => {
+      const [from, to] = [new Pattern(a + middle + b), new Pattern(c + middle + d)];
+      const rewrite = from.rewriterTo(to);
+      for (const path of rewrite ? paths : []) {
+        const match = from.match(path);
+        assert.equal(rewrite(path), match && to.fill(match.stems), path);
+        if (match) rewritten++;
+      }
+    }),
+    propertyRuns(1500),
+  );
+  assert.ok(rewritten > 100);
+});
+
 test("the index finds what trying every pattern finds", () => {
   fc.assert(
     fc.property(fc.uniqueArray(fc.oneof(patterns, paths), { size: "medium" }), fc.array(paths), (texts, paths) => {
