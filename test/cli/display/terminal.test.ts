@@ -20,7 +20,8 @@ describe("on a terminal", { ...needs("tmux"), concurrency: 2 }, () => {
     const p = project(t, { "Makefile.ts": WAITING });
     const open = gates(p, "one", "two");
     const window = terminal(t, p, "tcmake -j2; tcmake");
-    await window.until(/^█+░+ {2}1\/4.*\n +\d+\.\d s {2}wait one\n +\d+\.\d s {2}wait two$/);
+    // The two get their slots at the same moment, so either may start first.
+    await window.until(/^█+░+ {2}1\/4.*\n +\d+\.\d s {2}wait (one|two)\n +\d+\.\d s {2}wait (?!\1)(?:one|two)$/);
     await open("two");
     await window.until(/^two:\ntwo says hello\nlogged by two\n█+░+ {2}2\/4.*\n +\d+\.\d s {2}wait one$/);
     await open("one");
