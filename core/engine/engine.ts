@@ -110,10 +110,15 @@ export class Engine {
     const { graph } = this;
     const resolve = (outcome: WaitOutcome): void => {
       for (const key of keys) if (graph.state[key] === State.DOUBTFUL) graph.state[key] = State.UNSEEN;
-      const unsettled = keys.filter((key) => !this.settle(key));
-      // After a failure or a cycle, each must find that out for itself.
-      if (outcome === "ready") this.#joinAll(wait, unsettled);
-      else for (const key of unsettled) this.#join(wait, key);
+      try {
+        const unsettled = keys.filter((key) => !this.settle(key));
+        // After a failure or a cycle, each must find that out for itself.
+        if (outcome === "ready") this.#joinAll(wait, unsettled);
+        else for (const key of unsettled) this.#join(wait, key);
+      } catch {
+        // A glance has thrown, and no task is here to fail. The one that it concerns will meet the error again.
+        for (const key of keys) if (graph.state[key] !== State.DONE) this.#join(wait, key);
+      }
       wait.parked--;
       this.#endIfOver(wait);
     };
@@ -128,6 +133,7 @@ export class Engine {
     wait.parked++;
     wait.from.waits.add(detour);
     this.#join(detour, obstacle);
+    this.#endIfOver(detour);
   }
 
   #join(wait: Wait, key: KeyId): void {

@@ -56,22 +56,31 @@ export class Sweeper {
         continue;
       }
       const next = graph.edges[at] & KEY;
+      stack.push(key, at);
       // Later edges may no longer apply, so the first one in doubt ends the walk.
       if (graph.state[next] !== UNSEEN || !this.#enter(next)) break;
-      stack.push(key, at);
       key = next;
       at = graph.edgeStart[key];
     }
-    graph.state[key] = DOUBTFUL;
-    for (let i = 0; i < stack.length; i += 2) graph.state[stack[i]] = DOUBTFUL;
-    stack.length = 0;
+    this.#leaveInDoubt();
     return false;
   }
 
+  #leaveInDoubt(): void {
+    const stack = this.#stack;
+    for (let i = 0; i < stack.length; i += 2) this.#graph.state[stack[i]] = DOUBTFUL;
+    stack.length = 0;
+  }
+
   #enter(key: KeyId): boolean {
-    const current = this.#kinds[this.#graph.kind[key]].glance(key);
-    this.#graph.state[key] = current ? SWEEPING : DOUBTFUL;
-    return current;
+    try {
+      const current = this.#kinds[this.#graph.kind[key]].glance(key);
+      this.#graph.state[key] = current ? SWEEPING : DOUBTFUL;
+      return current;
+    } catch (error) {
+      this.#leaveInDoubt();
+      throw error;
+    }
   }
 }
 

@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import { test } from "node:test";
 import { Graph } from "../../../core/engine/graph.ts";
-import { Edge } from "../../../core/engine/key.ts";
+import { Edge, State } from "../../../core/engine/key.ts";
 import { Seat } from "../../../core/engine/seat.ts";
 import { Slots } from "../../../core/engine/slots.ts";
 import { toy } from "./toy.ts";
@@ -72,6 +72,37 @@ test("a shared key that fails, or turns out to close a cycle, is reported with a
     sources.s = 1;
     assert.deepEqual([(await build("top")).failures, (await build("top")).value], [[], 100]);
   }
+});
+
+test("a key that cannot be looked at fails those that need it, also if they have waited for a shared key", async () => {
+  for (const s of [3, 4]) {
+    const sources = { s: 1, disk: 1 };
+    const rules = { top: (need) => need("a", "b", "c"), shared: async (need) => (await need("s")) % 2 };
+    const { build } = toy(
+      sources,
+      (name) => rules[name] ?? (async (need) => (await need("shared")) + (name === "b" ? await need("disk") : 0)),
+    );
+    await build("top");
+    Object.defineProperties(sources, { s: { value: s }, disk: { get: fail } });
+    assert.deepEqual((await build("top")).failures, ["top > b: broken"]);
+  }
+});
+
+test("rules do not wait for a shared key that failed before the graph was swept afresh", async () => {
+  const sources = { s: 1 };
+  const rules = {
+    shared: async (need) => ((await need("s")) === 1 ? 1 : fail()),
+    // As a second load of the build file does.
+    async top(need, attempt) {
+      await attempt("shared");
+      graph.state.fill(State.UNSEEN);
+      return need("a", "b");
+    },
+  };
+  const { build, graph } = toy(sources, (name) => rules[name] ?? ((need) => need("shared")));
+  await build("a", "b");
+  sources.s = 2;
+  assert.deepEqual((await build("top")).failures, ["top > a > shared: broken"]);
 });
 
 test("waiting for a shared key holds back nothing else that the same group asks for", async () => {
