@@ -51,9 +51,9 @@ function onFirstCall(filename: string): unknown {
 /** As `require` would, without its search. */
 function loadAddon(filename: string): object {
   if (moduleCache[filename] === undefined) {
-    const module = { id: filename, filename, exports: {}, loaded: true, children: [] };
+    const module = moduleFor(filename);
     process.dlopen(module, filename);
-    moduleCache[filename] = module as unknown as NodeJS.Module;
+    moduleCache[filename] = module;
   }
   return moduleCache[filename].exports;
 }
@@ -69,9 +69,15 @@ function loadFile(filename: string): unknown {
     if (id.startsWith(".") && existsSync(sibling)) return loadFile(sibling);
     return loadModule<typeof import("node:module")>("node:module").createRequire(filename)(id);
   };
-  const module = { id: filename, filename, exports: {}, loaded: true, children: [] };
-  moduleCache[filename] = module as unknown as NodeJS.Module;
+  const module = moduleFor(filename);
+  moduleCache[filename] = module;
   const scope = { module, exports: module.exports, require: requireHere, __filename: filename, __dirname: folder };
   compileFunction(readFileSync(filename, "utf8"), Object.keys(scope), { filename })(...Object.values(scope));
   return module.exports;
+}
+
+/** With the fields that Node reads when a build file imports the package too. */
+function moduleFor(filename: string): NodeJS.Module {
+  const module = { id: filename, filename, path: dirname(filename), exports: {}, loaded: true, children: [] };
+  return module as unknown as NodeJS.Module;
 }
