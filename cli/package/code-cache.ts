@@ -52,10 +52,16 @@ function readCache(path: string): { generation: number; data: Buffer } | undefin
 }
 
 function writeCache(folder: string, path: string, data: Buffer, generation: number): void {
+  const temporary = `${path}.${process.pid}`;
   try {
     mkdirSync(folder, { recursive: true, mode: 0o700 });
-    writeFileSync(`${path}.${process.pid}`, Buffer.concat([data, data, Buffer.of(generation)]));
-    renameSync(`${path}.${process.pid}`, path);
+    try {
+      writeFileSync(temporary, Buffer.concat([data, data, Buffer.of(generation)]));
+      renameSync(temporary, path);
+    } finally {
+      // On a disk that is nearly full, every start would leave one.
+      rmSync(temporary, { force: true });
+    }
     for (const name of generation === 1 ? readdirSync(folder) : [])
       if (statSync(`${folder}/${name}`).mtimeMs < Date.now() - KEPT_MS) rmSync(`${folder}/${name}`);
   } catch {
