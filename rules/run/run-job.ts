@@ -94,9 +94,10 @@ class Attempts {
   succeed(run: Run, answer: Json | undefined): Eventually<void> {
     const context = this.#context;
     const { match, outputs } = this.#job;
+    // A phony runs again in any case, except in a watch. One without a step has only gathered its dependencies.
+    const restsOnInputs = !match?.rule.phony || (context.workspace.standing !== undefined && run.steps?.length !== 0);
     const checked = after(this.#audit(run), () =>
-      // A phony runs again in any case.
-      match?.rule.phony ? undefined : after(movedInputs(), ({ markMovedInputs }) => markMovedInputs(run)),
+      restsOnInputs ? after(movedInputs(), ({ markMovedInputs }) => markMovedInputs(run)) : undefined,
     );
     return after(
       after(checked, () => outputs?.collect(run) ?? NO_EDGES),

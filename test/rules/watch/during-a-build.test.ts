@@ -121,6 +121,25 @@ test("a file that is changed and changed back while its command runs has the com
   await watch.settles(holds(p, "out", "lasting"));
 });
 
+// Each finds the source halfway through a save that ends with the old content, in its first run only.
+const ROUND_TRIP =
+  "test -e once || echo passing > source; cp source seen; test -e once || echo lasting > source; touch once";
+for (const [how, action] of Object.entries({
+  "a command": `$'${ROUND_TRIP}'`,
+  "Node's own calls": `execSync("${ROUND_TRIP}", { cwd: projectRoot() })`,
+})) {
+  test(`a phony runs again if its input is changed and changed back while it reads it by ${how}`, async (t) => {
+    const { p, watch } = await startWatch(t, {
+      "Makefile.ts": rules`import { execSync } from "node:child_process";
+        want("check"); phony("check", { deps: "source" }, async () => { await ${action}; });`,
+      source: "lasting\n",
+    });
+    await watch.settles(() => true);
+    assert.equal(p.read("seen"), "lasting\n");
+    assert.deepEqual(watch.of("warning"), []);
+  });
+}
+
 test("a change between the first build's read and the start of watching is not lost", async (t) => {
   let project: { write(path: string, text: string): void };
   const onEvent = ({ type, target }) => {
