@@ -76,7 +76,7 @@ export async function prepare(
 
   const modules = new Map<string, () => unknown>();
   for (const external of compiled.externals) modules.set(`${external.how} ${external.id}`, await supplierOf(external));
-  for (const [path] of compiled.inputs) script.files.add(root.absolute(path));
+  for (const [path] of compiled.inputs) script.addFile(root.absolute(path));
   if (compiled.usesRulePackages) script.sealed = false;
 
   return async () => {

@@ -76,7 +76,7 @@ function takeInCall(
   const isFs = id === "fs" || id === "fs/promises";
   const path = isFs ? pathOf(args[0]) : undefined;
   const writes = isFs && WRITES.test(name);
-  if (path !== undefined && !writes) script.files.add(path);
+  if (path !== undefined && !writes) script.addFile(path);
 
   const takeIn = (result: unknown): void => {
     try {

@@ -34,7 +34,7 @@ export function guardedRequire(
     for (const { filename } of modulesFrom()) {
       if (caller?.job.isTopLevel) script.takeIn(digestOfFileSync(filename));
       else caller?.consult(caller.context.graph.intern(KeyKind.FILE, root.normalize(filename)));
-      script.files.add(filename);
+      script.addFile(filename);
     }
     if (caller?.job.isTopLevel && !path.endsWith(".json")) script.sealed = false;
     return exports;

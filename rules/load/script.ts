@@ -3,7 +3,7 @@
 import type { Fingerprint } from "../../core/engine/key.ts";
 import { fingerprintOf } from "../../core/files/hash.ts";
 import type { Root } from "../../core/files/paths.ts";
-import { stampOfText } from "../../core/files/stamp.ts";
+import { type Status, stampOfText, statusOf } from "../../core/files/stamp.ts";
 import type { Json } from "../rule.ts";
 import { RuleTable } from "../rule-table.ts";
 import { type Site, SourceMaps } from "./sites.ts";
@@ -20,12 +20,17 @@ export class Script {
   volatile = false;
   /** What it wrote to `process.env`, which its commands inherit. */
   variablesSet: Record<string, string | null> = {};
-  /** The files that it is made of or read for itself, and those whose appearance would change it. Absolute. */
-  readonly files: Set<string> = new Set();
+  /**
+   * For a watch: the files that it is made of or read for itself, and those whose appearance would change it. Each
+   * absolute path has what was there when it was first used.
+   */
+  readonly files: Map<string, Status | undefined> = new Map();
+  readonly #isWatched: boolean;
   readonly #intake = new Set<Fingerprint>();
   #intakeSum = 0;
 
-  constructor(root: Root, version: Json | undefined) {
+  constructor(root: Root, version: Json | undefined, isWatched: boolean) {
+    this.#isWatched = isWatched;
     this.sourceMaps = new SourceMaps(root);
     this.rules = new RuleTable(root, (site) => this.locate(site));
     this.version = version;
@@ -35,6 +40,15 @@ export class Script {
   /** A sum, because the order in which concurrent reads finish means nothing. Never 0 or 1, which mean other things. */
   get code(): Fingerprint {
     return ((this.source + this.#intakeSum) % 2 ** 52) + 2;
+  }
+
+  addFile(path: string): void {
+    if (!this.#isWatched || this.files.has(path)) return;
+    try {
+      this.files.set(path, statusOf(path));
+    } catch {
+      this.files.set(path, undefined);
+    }
   }
 
   takeIn(item: unknown): void {

@@ -78,7 +78,7 @@ export class Session implements Context {
     this.root = root;
     this.store = store;
     this.graph = store.graph;
-    this.script = script ?? new Script(root, options.version);
+    this.script = script ?? new Script(root, options.version, workspace.standing !== undefined);
     this.code = this.script.code;
     this.args = options.args ?? [];
     this.lint = options.lint ?? false;
@@ -120,7 +120,7 @@ export class Session implements Context {
       // Its globs hid a file that has turned out to be the user's.
       if (adoptEditedOrphans(this) && this.#topLevel.trail.edges.length > 0) {
         this.graph.state.fill(State.UNSEEN);
-        this.script = new Script(this.root, this.workspace.options.version);
+        this.script = new Script(this.root, this.script.version, this.workspace.standing !== undefined);
         this.#topLevel = await loadScript(this, onIntake);
       }
       if (this.workspace.options.readOnly) await this.disk.stamps.arrival;

@@ -123,7 +123,7 @@ export class Builder {
     const { root, options } = this.#workspace;
     const loaded = this.#script;
     const former = this.session?.code;
-    const session = new Session(this.#workspace, loaded ?? new Script(root, options.version));
+    const session = new Session(this.#workspace, loaded ?? new Script(root, options.version, true));
     this.session = session;
     this.#onSession(session);
     this.#peekSoon(session, new Set(), PEEK_MS);
@@ -152,7 +152,8 @@ export class Builder {
     const { script } = session;
     this.#variables = Object.keys(script.variablesSet).map((name) => [name, variables[name]]);
     const unread = session.failures.flatMap(({ error }) => (error as { files?: string[] }).files ?? []);
-    scriptFiles.note([...script.files, ...unread, workspace.buildFile ?? []].flat(), began, loaded);
+    for (const path of [...unread, workspace.buildFile ?? []].flat()) script.addFile(path);
+    scriptFiles.note(script.files, began, loaded);
     this.#watching = Promise.all([this.#watching, scriptFiles.watch()]);
     graph.state[this.#top] = loaded ? State.DONE : State.FAILED;
     if (!loaded) return false;

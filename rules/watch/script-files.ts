@@ -4,6 +4,7 @@ import type { Moment } from "../../core/files/clock.ts";
 import { digestOfFileSync } from "../../core/files/hash.ts";
 import { childOf, parentOf } from "../../core/files/paths.ts";
 import { type Status, statusOf } from "../../core/files/stamp.ts";
+import type { Script } from "../load/script.ts";
 import type { Workspace } from "../session/workspace.ts";
 import type { Causes } from "./changes.ts";
 import type { PathWatcher } from "./path-watcher.ts";
@@ -28,17 +29,20 @@ export class ScriptFiles {
   }
 
   /** After a load that began at `began`. One that failed may not have got to all the files, so it only adds. */
-  note(files: Iterable<string>, began: Moment, loaded: boolean): void {
+  note(files: Script["files"], began: Moment, loaded: boolean): void {
     const { root, clock } = this.#workspace;
     const former = this.#files;
     this.#files = new Map(loaded ? [] : former);
-    for (const path of Array.from(files, (file) => root.normalize(file))) {
+    for (const [file, whenUsed] of files) {
+      const path = root.normalize(file);
       const { status, ...seen } = this.#read(path);
       const before = former.get(path)?.content ?? seen.content;
       // A folder's times change with entries that come and go, such as the load's own temporary files.
       const isSameListing = seen.isFolder && former.get(path)?.content === seen.content;
       const wasWritten = status !== undefined && !isSameListing && !clock.unchangedSince(status, began);
-      this.#files.set(path, { ...seen, moved: wasWritten || (status === undefined && before !== seen.content) });
+      // One that is younger than the load is its own scratch file.
+      const wasThere = before !== seen.content || (whenUsed !== undefined && clock.unchangedSince(whenUsed, began));
+      this.#files.set(path, { ...seen, moved: wasWritten || (status === undefined && wasThere) });
     }
   }
 

@@ -181,3 +181,37 @@ test("running every rule applies to the first build only", async (t) => {
   p.edit("Makefile.ts", "want(", "/* a comment */ want(");
   await watch.runs([]);
 });
+
+for (const [how, read] of Object.entries({
+  readFileSync: `fs.readFileSync(path, "utf8")`,
+  "fs.promises": `await fs.promises.readFile(path, "utf8")`,
+  require: `JSON.stringify(createRequire(import.meta.url)(path))`,
+  "import()": `JSON.stringify((await import(path)).default)`,
+})) {
+  test(`a file that is read by ${how} and deleted during the first load has the build file loaded again`, async (t) => {
+    const { p, watch } = await startWatch(t, {
+      "Makefile.ts": rules`import * as fs from "node:fs";
+        import { createRequire } from "node:module";
+        const path = projectRoot() + "/config.json";
+        let text = "gone";
+        try { text = ${read}; } catch {}
+        await $'rm -f config.json';
+        want("out"); rule("out", ({ out }) => writeText(out, text));`,
+      "config.json": "1",
+    });
+    await watch.settles(() => true);
+    assert.equal(p.read("out"), "gone");
+  });
+}
+
+test("a scratch file that the top level makes, reads and removes sets off nothing", async (t) => {
+  const { watch } = await watched(t, {
+    "Makefile.ts": rules`import * as fs from "node:fs";
+      const path = projectRoot() + "/scratch" + Math.random();
+      fs.writeFileSync(path, "text");
+      const text = fs.readFileSync(path, "utf8");
+      fs.rmSync(path);
+      want("out"); rule("out", ({ out }) => writeText(out, text));`,
+  });
+  assert.equal(watch.sessions, 1);
+});
