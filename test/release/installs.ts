@@ -1,10 +1,10 @@
-// Real installs from the registry, on the oldest and the newest Node. They take minutes, so .ci/run runs this and `npm test` does not.
+// Real installs from the registry, on Node 20 and 24. They take minutes, so .ci/run runs this and `npm test` does not.
 import assert from "node:assert/strict";
 import { spawnSync } from "node:child_process";
 import { readFileSync, realpathSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { test } from "node:test";
-import { findProgram } from "../support/needs.ts";
+import { findProgram, needs } from "../support/needs.ts";
 import { cleanEnvironment, project, repository } from "../support/project.ts";
 import { C_SOURCES, pack } from "./packed.ts";
 
@@ -28,15 +28,15 @@ function succeeds(...call) {
   return stdout;
 }
 
-/** The folder of that version's distribution. */
+/** The folder of conda-forge's build of that version. */
 function fetchNode(p, major) {
-  const name = `node-${process.platform}-${process.arch}`;
-  p.write(`node-${major}/package.json`, "{}");
-  succeeds(process.execPath, [npm, "install", "--no-bin-links", `${name}@${major}`], p.path(`node-${major}`));
-  return p.path(`node-${major}/node_modules/${name}`);
+  const folder = p.path(`node-${major}`);
+  const channel = ["--override-channels", "--channel", "conda-forge"];
+  succeeds("micromamba", ["create", "--yes", "--quiet", "--prefix", folder, ...channel, `nodejs=${major}`], p.dir);
+  return folder;
 }
 
-test("installing", async (t) => {
+test("installing", needs("micromamba"), async (t) => {
   const shared = project(t);
   const sources = { "the tarball": pack(shared.dir), "a git URL": `git+file://${repository.replace(/\/$/, "")}` };
   const tests = [20, 24].flatMap((major) => {
