@@ -64,6 +64,6 @@ export interface Context {
   fail(task: Task, error: Error): void;
   /** A rule's record has changed. */
   saveSoon(): void;
-  /** Loads a module that a no-op build does without, once. */
-  lazily<Module>(name: string, load: () => Promise<Module>): Promise<Module>;
+  /** Opens something that the rules of a build share, such as its cache or its cluster, when the first asks for it. */
+  once<T>(name: string, open: () => Promise<T>): Promise<T>;
 }

@@ -1,10 +1,13 @@
 // The calls that say what a rule depends on and what else it makes.
+import { lazy } from "../../core/engine/eventually.ts";
 import { Edge } from "../../core/engine/key.ts";
 import { flattenPaths, type Paths } from "../../core/files/paths.ts";
 import { RuleError } from "../errors.ts";
 import { relyOn } from "../load/guard-process.ts";
 import { type Caller, requireCaller } from "../run/caller.ts";
 import { needPaths } from "../run/need-paths.ts";
+
+const depfiles = lazy(() => import("../run/depfiles.ts"));
 
 /** Builds these in parallel and waits for them. They are literal paths or phony names, never globs. */
 export function need(...paths: Paths[]): Promise<void> {
@@ -30,7 +33,7 @@ export function needDepfile(path: string): Promise<void> {
   return caller.attend(`needDepfile("${depfile}")`, async () => {
     if (caller.context.rules.covers(depfile) && !caller.owns(depfile)) await needPaths(caller, [depfile], 0);
     await caller.effect({ call: ["needDepfile", depfile] }, async (run, step) => {
-      const { learnFromDepfile } = await run.context.lazily("depfiles", () => import("../run/depfiles.ts"));
+      const { learnFromDepfile } = await depfiles();
       await learnFromDepfile(run, step, depfile);
     });
   });

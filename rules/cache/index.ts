@@ -19,7 +19,7 @@ import { lookUp } from "./look-up.ts";
 import { openSharing, type Sharing } from "./open.ts";
 
 export async function restoreOrRun(context: Context, task: Task, job: Job, reason: Reason): Promise<void> {
-  const sharing = await context.lazily("sharing", async () => openSharing(context));
+  const sharing = await context.once("sharing", async () => openSharing(context));
   const address = isShareable(context, task, job.match as RuleMatch) ? addressOf(context, job) : undefined;
   // An observer has to be told what the action does.
   const reads = address !== undefined && !context.rebuild && !context.stopping && !context.workspace.options.observer;

@@ -32,7 +32,7 @@ export interface Outlook {
 const UNREHEARSED: Reason = { text: "the build file changed, and only a build can tell whether that matters" };
 
 export function surveyOf(context: Context): Promise<Survey> {
-  return context.lazily("survey", async () => new Survey(context));
+  return context.once("survey", async () => new Survey(context));
 }
 
 export class Survey {

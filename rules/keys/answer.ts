@@ -1,9 +1,12 @@
 // Oracles and memos: functions whose JSON result is the value. An oracle is asked in every build; a memo only when what it
 // depends on has changed.
+import { lazy } from "../../core/engine/eventually.ts";
 import { type Fingerprint, type KeyId, UNKNOWN } from "../../core/engine/key.ts";
 import { clipped } from "../../core/wording.ts";
 import type { Context } from "../context.ts";
 import { type DescribedKind, KeyKind } from "./catalogue.ts";
+
+const answerRule = lazy(() => import("../run/answer-rule.ts"));
 
 /** How much of its arguments a message shows. */
 const SHOWN_LENGTH = 200;
@@ -24,7 +27,7 @@ export function answerKind(context: Context): DescribedKind {
       const answerer = context.rules.answerer(sort(task.key), name);
       // It was declared by an action that has not run this time.
       if (answerer === undefined) return UNKNOWN;
-      const { updateAnswer } = await context.lazily("answers", () => import("../run/answer-rule.ts"));
+      const { updateAnswer } = await answerRule();
       return updateAnswer(context, task, answerer, args);
     },
   };

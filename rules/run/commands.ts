@@ -1,6 +1,6 @@
 // A command inside a build: its job slots, its events, and what its trace teaches.
 
-import { promised, SETTLED } from "../../core/engine/eventually.ts";
+import { lazy, promised, SETTLED } from "../../core/engine/eventually.ts";
 import { Interrupted } from "../../core/engine/task.ts";
 import type { Cancellation } from "../../core/process/cancellation.ts";
 import type { Invocation, Outcome } from "../../core/process/host.ts";
@@ -10,6 +10,9 @@ import { dependOnInputs } from "./command-inputs.ts";
 import { inputCheck } from "./moved-inputs.ts";
 import type { Step } from "./note.ts";
 import type { Run, Start } from "./run.ts";
+
+const executor = lazy(() => import("./executor.ts"));
+const traces = lazy(() => import("./traces.ts"));
 
 export async function runCommand(
   run: Run,
@@ -32,11 +35,7 @@ export async function runCommand(
   // Commands that are started while the rule reads a stream share its slot, or `-j1` could never run them.
   const isStream = invocation.mode === "stream" || invocation.runsCallerCode;
   const place = context.hasExecutor
-    ? await (await context.lazily("executor", () => import("./executor.ts"))).placeFor(
-        run,
-        invocation,
-        isLinted(run, invocation),
-      )
+    ? await (await executor()).placeFor(run, invocation, isLinted(run, invocation))
     : undefined;
   // A cluster is asked for the processors, and the slots only count its jobs.
   const cpus = place ? 1 : Math.min(job.match?.rule.options.cpus ?? 1, context.slots.capacity);
@@ -54,7 +53,7 @@ export async function runCommand(
     throw new Interrupted("The build is stopping.");
   }
   if (outcome.accesses && !run.cancellation.isCancelled) {
-    await (await context.lazily("traces", () => import("./traces.ts"))).useTrace(run, step, invocation, outcome);
+    await (await traces()).useTrace(run, step, invocation, outcome);
   }
   if (outcome.lacksTrace && invocation.stages.some((stage) => stage.autoDeps)) distrust(run, invocation);
   return unwrap(outcome);

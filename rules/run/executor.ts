@@ -20,9 +20,9 @@ export async function placeFor(run: Run, invocation: Invocation, isLinted: boole
   const { context, job } = run;
   // The top level, oracles and memos have no rule, and only ask questions.
   if (job.match === undefined || job.match.rule.options.local || !canMove(invocation)) return undefined;
-  const cluster = await context.lazily("cluster", () => openCluster(context));
+  const cluster = await context.once("cluster", () => openCluster(context));
   const isTraced = isLinted || asksForTrace(invocation.plan);
-  const tracer = isTraced ? await context.lazily("tracer", () => shareTracer(cluster)) : undefined;
+  const tracer = isTraced ? await context.once("tracer", () => shareTracer(cluster)) : undefined;
   if (isTraced && tracer === undefined) return undefined;
   run.awaitFiles ??= (paths) => awaitFiles(run, paths, cluster.waitMs);
   const { cpus = 1, memoryMb } = job.match.rule.options;

@@ -1,7 +1,7 @@
 // One real attempt at an action: it records what the action depends on and does, and notices what it leaves undone.
 
 import { after, type Eventually, lazy, promised, SETTLED } from "../../core/engine/eventually.ts";
-import { Edge, type KeyId, State } from "../../core/engine/key.ts";
+import { Edge, type KeyId } from "../../core/engine/key.ts";
 import { type Demand, Interrupted } from "../../core/engine/task.ts";
 import type { Moment } from "../../core/files/clock.ts";
 import { isWithin } from "../../core/files/paths.ts";
@@ -12,9 +12,9 @@ import { KeyKind } from "../keys/catalogue.ts";
 import type { Site } from "../load/sites.ts";
 import type { Json } from "../rule.ts";
 import { Caller, type Effect, never } from "./caller.ts";
-import { checkHeldResources } from "./held-resources.ts";
 import { LooseEnds } from "./loose-ends.ts";
 import { addResult, type CommandNote, type Range, type Step } from "./note.ts";
+import { waitForKeys } from "./waiting.ts";
 import type { Witness } from "./witness.ts";
 
 /** How long a stopped action gets for its `finally` blocks, once its commands have ended. */
@@ -166,7 +166,7 @@ export class Run extends Caller {
     if (disk.stamps.arrival && keys.some((key) => graph.kind[key] !== KeyKind.QUERY))
       return disk.stamps.arrival.then(() => this.update(keys, demand));
     const waiting = engine.demand(this.task, keys, demand);
-    return waiting && this.#waitFor(waiting, keys, demand);
+    return waiting && waitForKeys(this, waiting, keys, demand);
   }
 
   effect<T>(effect: Effect, work: (run: Run, step: Step) => Eventually<T>): Promise<T> {
@@ -275,21 +275,6 @@ export class Run extends Caller {
     super.noteAnswers(keys, start, flags);
     const { stamp } = this.context.graph;
     for (let at = 0; at < keys.length; at++) this.stamps[start + at] = Math.abs(stamp[keys[at]]);
-  }
-
-  async #waitFor(first: Promise<unknown>, keys: readonly KeyId[], demand: Demand): Promise<void> {
-    const { engine, graph } = this.context;
-    for (let waiting: Promise<unknown> | undefined = first; waiting; ) {
-      const misuse = demand === "firm" ? checkHeldResources(this.context, keys) : undefined;
-      if (misuse) return this.reject(misuse);
-      await this.seat.waitFor(waiting);
-      if (this.task.error) throw this.task.error;
-      const failed = keys.find((key) => graph.state[key] === State.FAILED);
-      if (failed && demand === "firm") throw new Interrupted(`${this.context.describe(failed)} could not be built.`);
-      // A rule that ran meanwhile may have produced some of them.
-      const unseen = keys.filter((key) => graph.state[key] === State.UNSEEN);
-      waiting = engine.demand(this.task, unseen, demand);
-    }
   }
 
   #endEffect(): void {

@@ -60,7 +60,7 @@ export class Session implements Context {
   code: Fingerprint;
   stopping = false;
   readonly #kinds: DescribedKind[];
-  readonly #modules = new Map<string, Promise<unknown>>();
+  readonly #opened = new Map<string, Promise<unknown>>();
   readonly #failedTargets = new Set<string>();
   readonly #startedAt = nowMs();
   readonly #saver = new Saver(() => this.#save());
@@ -261,9 +261,9 @@ export class Session implements Context {
     this.#saver.soon();
   }
 
-  lazily<Module>(name: string, load: () => Promise<Module>): Promise<Module> {
-    if (!this.#modules.has(name)) this.#modules.set(name, load());
-    return this.#modules.get(name) as Promise<Module>;
+  once<T>(name: string, open: () => Promise<T>): Promise<T> {
+    if (!this.#opened.has(name)) this.#opened.set(name, open());
+    return this.#opened.get(name) as Promise<T>;
   }
 
   #save(): void {
