@@ -1,12 +1,15 @@
 // How each tool builds the graph. A short cut spares a first build its N processes: it makes the same objects and leaves
 // the same records. The tool itself always runs afterwards, and would build whatever the short cut got wrong.
 import { appendFileSync, copyFileSync, existsSync, mkdirSync, statSync } from "node:fs";
-import { fileURLToPath } from "node:url";
-import { repository } from "../support/project.ts";
+import { fileURLToPath, pathToFileURL } from "node:url";
+import { build } from "esbuild";
+import { program, repository } from "../support/project.ts";
 import { ninjaLogEntry, ninjaLogHeader } from "./ninja-log.ts";
 import { TCMAKE, VERSIONS } from "./tools.ts";
 
 const here = (name) => fileURLToPath(new URL(name, import.meta.url));
+
+export const BARE_LOOP = "a bare loop on Node";
 
 export const BUILDERS = {
   tcmake: {
@@ -62,6 +65,21 @@ export const BUILDERS = {
       const flags = ["-O", "-threaded", "-with-rtsopts=-I0 -qg", "-outputdir", ".", "-o", "build"];
       await bench.run(["ghc", ...flags, here("workloads/Graph.hs")], bench.emptyFolder("shake"));
     },
+  },
+  [BARE_LOOP]: {
+    out: "bare",
+    state: [],
+    argv: [process.execPath, "../bare-loop.mjs"],
+    describe: (_, bench) =>
+      build({
+        entryPoints: [here("workloads/bare-loop.ts")],
+        outfile: bench.path("bare-loop.mjs"),
+        bundle: true,
+        platform: "node",
+        format: "esm",
+        // So that it finds the worker where the program does.
+        define: { "import.meta.url": JSON.stringify(pathToFileURL(program)) },
+      }),
   },
 };
 

@@ -5,6 +5,7 @@ import { join, resolve } from "node:path";
 import { parseArgs } from "node:util";
 import { didYouMean } from "../../core/wording.ts";
 import { Bench, Unavailable } from "./bench.ts";
+import { buildFileRows } from "./rows/build-file.ts";
 import { cacheRows } from "./rows/cache.ts";
 import { editRows } from "./rows/edit.ts";
 import { fullBuildRows } from "./rows/full-build.ts";
@@ -19,6 +20,7 @@ import { versionsOfPeers } from "./tools.ts";
 const MEASURES = {
   ...noOpRows,
   ...editRows,
+  ...buildFileRows,
   ...growthRows,
   ...fullBuildRows,
   ...scheduleRows,

@@ -1,14 +1,15 @@
 // Builds of the graph from nothing, with no short cut.
 import { Graph } from "../graph.ts";
+import { BARE_LOOP } from "../graph-builders.ts";
 import { count, timeRow } from "../table.ts";
 import { installed } from "../tools.ts";
 
 export const fullBuildRows = {
   async "full-2k"(bench) {
-    const tools = installed("tcmake", "Ninja", "make", "Shake");
+    const tools = [...installed("tcmake", "Ninja", "make", "Shake"), BARE_LOOP];
     const graph = await described(bench, bench.rules(2_000), tools);
     const contenders = Object.fromEntries(tools.map((tool) => [tool, () => fromNothing(graph, tool)]));
-    const figures = await bench.inTurn(contenders, 3, { afterRound: () => graph.compare(tools) });
+    const figures = await bench.inTurn(contenders, 5, { afterRound: () => graph.compare(tools) });
     return [timeRow(`full build, ${count(graph.size)} rules`, figures, "make", { must: 1.2, aim: 1 })];
   },
 
