@@ -17,12 +17,12 @@ export interface CachedScript {
   updateCache(): void;
 }
 
-export function compile(filename: string): CachedScript {
+export function compile(source: string, filename: string): CachedScript {
   const folder = cacheFolder();
   // V8 tells sources apart only by their length, and keeps their path for stack traces, so the name stands for both.
   const path = `${folder}/${process.version}-${process.arch}-${BUNDLE_ID}-${checksumOf(Buffer.from(filename)) >>> 0}`;
   const cache = folder === undefined ? undefined : readCache(path);
-  const script = new Script(readFileSync(filename, "latin1"), { filename, cachedData: cache?.data });
+  const script = new Script(source, { filename, cachedData: cache?.data });
   const generation = cache === undefined || script.cachedDataRejected ? 0 : cache.generation;
   return {
     script,

@@ -1,4 +1,5 @@
 // Loads the first part of the bundle, and the second when the first asks for it. See split.ts.
+import { closeSync, openSync, readFileSync } from "node:fs";
 import type * as Bundle from "./bundle.ts";
 import { type CachedScript, compile } from "./code-cache.ts";
 
@@ -8,20 +9,25 @@ interface Loaded {
   updateCodeCache(wasQuick: boolean): void;
 }
 
-// The program has its own copy of this file, and the two must share one bundle.
-const name = Symbol.for(`${__dirname}/tcmake.cjs`);
-const loaded = globalThis as Record<symbol, Loaded | undefined>;
-loaded[name] ??= load();
+const FIRST = "tcmake.cjs";
+const SECOND = "tcmake-rest.cjs";
 
-export const { bundle, updateCodeCache } = loaded[name] as Loaded;
+// The program has its own copy of this file, and the two must share one bundle.
+const key = Symbol.for(`${__dirname}/${FIRST}`);
+const loaded = globalThis as Record<symbol, Loaded | undefined>;
+loaded[key] ??= load();
+
+export const { bundle, updateCodeCache } = loaded[key] as Loaded;
 
 function load(): Loaded {
   let second: Part<object> | undefined;
-  const first: Part<typeof Bundle & { shared(): object[] }> = loadPart("tcmake.cjs", {
+  // Opened now, so that it is still the first part's own if tcmake is upgraded before it is needed.
+  const secondFile = openSync(`${__dirname}/${SECOND}`, "r");
+  const first: Part<typeof Bundle & { shared(): object[] }> = loadPart(FIRST, openSync(`${__dirname}/${FIRST}`, "r"), {
     require,
     import: (specifier: string) => import(specifier),
     second() {
-      second ??= loadPart("tcmake-rest.cjs", { shared: first.exports.shared() });
+      second ??= loadPart(SECOND, secondFile, { shared: first.exports.shared() });
       return second.exports;
     },
   });
@@ -30,9 +36,10 @@ function load(): Loaded {
 
 type Part<Exports> = Pick<CachedScript, "updateCache"> & { exports: Exports };
 
-function loadPart<Exports>(file: string, fromLoader: object): Part<Exports> {
-  const filename = `${__dirname}/${file}`;
-  const { script, updateCache } = compile(filename);
+function loadPart<Exports>(name: string, file: number, fromLoader: object): Part<Exports> {
+  const filename = `${__dirname}/${name}`;
+  const { script, updateCache } = compile(readFileSync(file, "latin1"), filename);
+  closeSync(file);
   const module = { exports: {} as Exports };
   const url = `file://${filename.split("/").map(encodeURIComponent).join("/")}`;
   script.runInThisContext()(module, require, url, fromLoader);

@@ -1,8 +1,10 @@
-// V8's code cache only saves time: whatever is wrong with it, the program works, and leaves nothing lying about.
+// The bundle's two parts and V8's code cache only save time: whatever happens to them, the program works.
 import assert from "node:assert/strict";
-import { mkdirSync, readdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
+import { execFileSync } from "node:child_process";
+import { cpSync, mkdirSync, readdirSync, readFileSync, rmSync, symlinkSync, writeFileSync } from "node:fs";
+import { join } from "node:path";
 import { test } from "node:test";
-import { project, rules } from "../support/project.ts";
+import { cleanEnvironment, project, repository, rules } from "../support/project.ts";
 
 const DAMAGE: Record<string, (path: string, bytes: Buffer) => void> = {
   empty: (path) => writeFileSync(path, ""),
@@ -34,3 +36,22 @@ for (const [how, damage] of Object.entries(DAMAGE)) {
     assert.deepEqual(await buildTwice("new"), names);
   });
 }
+
+test("a program that has loaded tcmake can still build once another version has taken its place", (t) => {
+  const p = project(t, { "Makefile.ts": rules`want("out"); rule("out", () => $'touch out');` });
+  const installed = p.path("../tcmake");
+  for (const name of ["dist", "package.json"])
+    cpSync(join(repository, name), join(installed, name), { recursive: true });
+  symlinkSync(join(repository, "node_modules"), join(installed, "node_modules"));
+  const program = `
+    import { rmSync, writeFileSync } from "node:fs";
+    import { build } from "../tcmake/dist/index.js";
+    for (const part of ["tcmake.cjs", "tcmake-rest.cjs"]) {
+      rmSync("../tcmake/dist/" + part);
+      writeFileSync("../tcmake/dist/" + part, "throw new Error('another version')");
+    }
+    await build();`;
+  const env = { ...cleanEnvironment(), XDG_CACHE_HOME: p.path("../cache") };
+  execFileSync(process.execPath, ["--input-type=module", "-e", program], { cwd: p.dir, env, stdio: "pipe" });
+  assert.ok(p.has("out"));
+});
