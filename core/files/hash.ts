@@ -69,6 +69,8 @@ const THREAD = `
 function digestInThread(path: string): Promise<string> {
   const { Worker } = loadModule<typeof import("node:worker_threads")>("node:worker_threads");
   return new Promise((resolve, reject) => {
-    new Worker(THREAD, { eval: true, workerData: path, execArgv: [] }).once("message", resolve).once("error", reject);
+    // On Node 24 a thread would otherwise reserve 512 MB for code, and crash the process under a cap on memory.
+    const options = { eval: true, workerData: path, execArgv: [], resourceLimits: { codeRangeSizeMb: 16 } };
+    new Worker(THREAD, options).once("message", resolve).once("error", reject);
   });
 }

@@ -10,7 +10,7 @@ import { COPIES, holds, watched } from "./support.ts";
 async function runProgram(p, body) {
   const head = `import { watch } from ${JSON.stringify(`${repository}dist/index.js`)}; import * as fs from "node:fs";`;
   // Compiled code would count as growth.
-  const args = ["--expose-gc", "--no-opt", "--no-sparkplug", "--input-type=module", "-e", head + body];
+  const args = ["--expose-gc", "--no-opt", "--no-maglev", "--no-sparkplug", "--input-type=module", "-e", head + body];
   const { stdout, stderr } = await promisify(execFile)(process.execPath, args, { cwd: p.dir, env: cleanEnvironment() });
   assert.equal(stderr, "");
   return stdout;
