@@ -19,7 +19,7 @@ export interface Staleness extends Iterable<string> {
 interface Snapshot {
   /** Of the build file's code. */
   source: number;
-  /** A value is null if the file changed while the caller ran. */
+  /** A value is null if the file changed while the caller ran, or the caller failed after it was told of it. */
   files: [path: string, value: number | null][];
 }
 
@@ -60,6 +60,12 @@ function compare(run: Run, globs: string[], files: KeyId[], start: number): Pick
   const changed = paths.filter((path, at) => !isIncremental || before.get(path) !== run.trail.values[start + at]);
   for (const path of paths) before.delete(path);
 
+  // Should the caller fail, it may have acted on these, so they count as changed even if they are changed back.
+  if (last && changed.length + before.size > 0 && !run.context.workspace.options.readOnly) {
+    const told = new Set([...changed, ...before.keys()]);
+    const files = last.files.map(([path, value]): Snapshot["files"][number] => [path, told.has(path) ? null : value]);
+    store.setNote(key, { ...last, files } satisfies Snapshot);
+  }
   if (changed.length + before.size > 0 || last?.source !== script.source) {
     run.onSuccess.push(() => {
       const isAsRead = (file: KeyId, at: number): boolean => disk.statusOf(file)?.stamp === run.stamps[start + at];

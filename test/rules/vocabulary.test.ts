@@ -159,6 +159,15 @@ test("stale() is remembered only if its caller succeeds, and for each caller apa
   assert.equal(await ask("ask-2"), "none");
   assert.equal(await ask("ask-2", { rebuild: true }), "a.c -");
   assert.equal(await ask("unmatched"), "undefined");
+
+  // A caller that failed may have acted on a change, so undoing that is a change too.
+  p.write("a.c", "3");
+  p.write("broken", "");
+  assert.equal(await ask("ask-2"), "a.c -");
+  p.write("a.c", "2");
+  p.remove("broken");
+  assert.equal(await ask("ask-2"), "a.c -");
+  assert.equal(await ask("ask-2"), "none");
 });
 
 test("in a rule, stale() gives all files if the rule runs for any other reason", async (t) => {
