@@ -12,7 +12,7 @@ export function removeLeftovers(context: Context, attempt: Task): void {
   for (const { key: maker } of attempt.causes()) {
     const left = recordedOutputs(graph, maker).filter((made) => isAsMade(context, graph.name(made[0]), made));
     if (left.length === 0) continue;
-    new Clearing(context, left).clear([]);
+    new Clearing(context, maker, left).clear([]);
     forgetFiles(
       graph,
       left.map(([key, value]) => ({ path: graph.name(key), key, maker, value })),

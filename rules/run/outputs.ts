@@ -5,7 +5,8 @@ import { after, type Eventually } from "../../core/engine/eventually.ts";
 import { Edge, type Edges, type KeyId, UNKNOWN } from "../../core/engine/key.ts";
 import { NO_EDGES, Trail } from "../../core/engine/trail.ts";
 import type { Moment } from "../../core/files/clock.ts";
-import { ancestorsOf, isWithin, parentOf } from "../../core/files/paths.ts";
+import { ancestorsOf, isWithin, parentOf, type Root } from "../../core/files/paths.ts";
+import { entryAt, targetAt } from "../../core/files/probe.ts";
 import { NO_STAMP, type Status, statusOf } from "../../core/files/stamp.ts";
 import { entriesUnder } from "../../core/files/tree.ts";
 import { makeFolders } from "../../core/files/write.ts";
@@ -15,7 +16,7 @@ import { KeyKind } from "../keys/catalogue.ts";
 import { keysOf } from "../keys/edges.ts";
 import { markScaffold, outputCount, recordedOutputs, setMaker } from "../keys/makers.ts";
 import type { RuleMatch } from "../rule.ts";
-import { Clearing } from "./clearing.ts";
+import { Clearing, unlockFolders } from "./clearing.ts";
 import type { JobOutputs } from "./job.ts";
 import type { Run } from "./run.ts";
 
@@ -43,7 +44,7 @@ export class Outputs implements JobOutputs {
   prepare(): void {
     const { graph, root, disk, workspace } = this.#context;
     const { outs, rule } = this.#match;
-    const clearing = new Clearing(this.#context, recordedOutputs(graph, this.#key));
+    const clearing = new Clearing(this.#context, this.#key, recordedOutputs(graph, this.#key));
     const keys = outs.map((out, at) => (at === 0 ? this.#key : graph.intern(KeyKind.OUTPUT, out)));
     const attempt: Attempt = {
       clearing,
@@ -53,10 +54,11 @@ export class Outputs implements JobOutputs {
     };
     this.#attempt = attempt;
     workspace.noteStarted(outs);
+    clearing.clearAbove(outs);
     if (!rule.options.keepOutputs) clearing.clear(outs);
     for (const key of keys) setMaker(graph, key, this.#key);
     for (const out of outs) {
-      const first = makeFolders(root.absolute(parentOf(out)));
+      const first = makeFolderFor(root, out);
       if (first === undefined) continue;
       const made = ancestorsOf(out).filter((folder) => isWithin(root.absolute(folder), first));
       for (const folder of made) markScaffold(graph, folder);
@@ -165,10 +167,10 @@ export class Outputs implements JobOutputs {
     const { root } = this.#context;
     const isNew = (path: string): boolean => this.#isNew(path, attempt);
     const products = [...produced].filter(isNew);
-    for (const out of this.#match.outs) remove(root.absolute(out), true);
+    for (const out of this.#match.outs) removeTree(root, out);
     for (const product of products) {
       // What an action calls its product may be a folder that holds other things too.
-      for (const path of entriesUnder(root, product).reverse().filter(isNew)) remove(root.absolute(path), false);
+      for (const path of entriesUnder(root, product).reverse().filter(isNew)) remove(root.absolute(path));
     }
   }
 
@@ -217,12 +219,36 @@ function remedyForUnmade(run: Run, isDirectory: boolean): string {
   return `${how}. If it is not meant to be a file, declare it with phony()`;
 }
 
-/** Without `recursive`, a folder that still holds something stays. */
-function remove(path: string, recursive: boolean): void {
+/** Gives the first folder that it had to create. */
+function makeFolderFor(root: Root, out: string): string | undefined {
   try {
-    if (!recursive && lstatSync(path).isDirectory()) rmdirSync(path);
-    else rmSync(path, { recursive, force: true });
+    return makeFolders(root.absolute(parentOf(out)));
+  } catch (error) {
+    const isInTheWay = (path: string): boolean => entryAt(path) !== undefined && !targetAt(path)?.isDirectory();
+    const obstacle = ancestorsOf(out).find((folder) => isInTheWay(root.absolute(folder)));
+    if (obstacle === undefined) throw error;
+    throw new RuleError(`${obstacle} is in the way of ${out}: it is no folder. Move it, or put the output elsewhere.`);
+  }
+}
+
+/** A folder that still holds something stays. */
+function remove(path: string): void {
+  try {
+    if (lstatSync(path).isDirectory()) rmdirSync(path);
+    else rmSync(path, { force: true });
   } catch {
     // What cannot be removed does not match any record, so it is never taken for a finished output.
   }
+}
+
+function removeTree(root: Root, path: string): void {
+  const attempt = (work: () => void): void => {
+    try {
+      work();
+    } catch {
+      // As in `remove`.
+    }
+  };
+  attempt(() => unlockFolders(root, entriesUnder(root, path)));
+  attempt(() => rmSync(root.absolute(path), { recursive: true, force: true }));
 }
