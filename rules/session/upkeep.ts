@@ -84,10 +84,15 @@ function isWorthKeeping(context: Context, key: KeyId): boolean {
 }
 
 export function warnOfDisplaced(context: Context): void {
+  const { workspace, root } = context;
+  for (const folder of workspace.options.readOnly ? [] : workspace.takeUntoldFolders()) {
+    const message = `A build that did not finish had moved files out of a rule's way. They are kept in ${root.normalize(folder)} for ${DISPLACED_DAYS} days.`;
+    context.emit({ type: "warning", message });
+  }
   if (context.displaced.size === 0) return;
   const paths = [...context.displaced.keys()];
   const names = firstFew(paths, 3);
-  const folder = context.root.normalize(context.workspace.displacedFolder());
+  const folder = root.normalize(workspace.displacedFolder());
   const were =
     paths.length === 1
       ? "was in a rule's way and is not as tcmake made it. It is"

@@ -1,9 +1,10 @@
 // A project with its state folder open: what outlives a single build.
-import { existsSync, readdirSync, readFileSync, realpathSync, rmSync, writeFileSync } from "node:fs";
+import { appendFileSync, existsSync, readdirSync, readFileSync, realpathSync, rmSync, writeFileSync } from "node:fs";
 import { basename, join, resolve } from "node:path";
 import { type KeyId, UNKNOWN } from "../../core/engine/key.ts";
 import { FileClock } from "../../core/files/clock.ts";
 import { Root } from "../../core/files/paths.ts";
+import { entryAt } from "../../core/files/probe.ts";
 import { NO_STAMP } from "../../core/files/stamp.ts";
 import { makeFolders } from "../../core/files/write.ts";
 import { Journal } from "../../core/store/journal.ts";
@@ -22,6 +23,8 @@ import { explainStateError } from "./state-errors.ts";
 /** Holds the lock tokens of the builds that a process runs inside. */
 export const ANCESTORS_VARIABLE = "TCMAKE_BUILDS";
 export const DISPLACED_DAYS = 30;
+/** Names the folders of displaced files whose builds have not yet ended, and so have not warned of them. */
+const UNTOLD = "displacing";
 
 export class Workspace {
   readonly options: SessionOptions;
@@ -141,8 +144,23 @@ export class Workspace {
 
   /** Where this build keeps the files that were in a rule's way. */
   displacedFolder(): string {
-    this.#displacedFolder ??= join(this.stateDir, "displaced", `${new Date().toISOString().replaceAll(":", "-")}`);
+    if (this.#displacedFolder === undefined) {
+      const name = new Date().toISOString().replaceAll(":", "-");
+      makeFolders(this.stateDir);
+      appendFileSync(join(this.stateDir, UNTOLD), `${name}\n`);
+      this.#displacedFolder = join(this.stateDir, "displaced", name);
+    }
     return this.#displacedFolder;
+  }
+
+  /** The folders in which killed builds have left displaced files. Each is given once. */
+  takeUntoldFolders(): string[] {
+    const list = join(this.stateDir, UNTOLD);
+    if (!entryAt(list)?.isFile()) return [];
+    const names = readFileSync(list, "latin1").match(/^\d{4}-[\dTZ.-]+$/gm) ?? [];
+    rmSync(list, { force: true });
+    const folders = names.map((name) => join(this.stateDir, "displaced", name));
+    return folders.filter((folder) => folder !== this.#displacedFolder && existsSync(folder));
   }
 
   /** Removes the displaced files that have been kept for long enough. */

@@ -111,3 +111,18 @@ for (const [place, makefile] of Object.entries(SHARED_FOLDERS)) {
     assert.deepEqual([p.has("gen/made"), p.has("gen/deep/notes")], [false, true]);
   });
 }
+
+test("what a killed build had displaced is named by the next, once", async (t) => {
+  const p = project(t, {
+    out: "mine",
+    "Makefile.ts": rules`want("out"); rule("out", () => $'test -e go || { echo ready; sleep 600; }; echo made > out');`,
+  });
+  const build = p.start();
+  await build.until(/ready\n/);
+  build.child.kill("SIGKILL");
+  await build.ended;
+  p.write("go", "");
+  const [, folder] = /did not finish.* (\.tcmake\/displaced\/\S+) /.exec((await p.build()).warnings.join()) ?? [];
+  assert.equal(p.read(`${folder}/out`), "mine");
+  assert.deepEqual((await p.build({ rebuild: true })).warnings, []);
+});
