@@ -5,6 +5,7 @@ import { fileURLToPath } from "node:url";
 import { digestOf, digestOfFileSync } from "../../core/files/hash.ts";
 import type { Caller } from "../run/caller.ts";
 import { currentCaller, never } from "../run/caller.ts";
+import { relyOn } from "./guard-process.ts";
 import { reachOut } from "./guards.ts";
 
 /** Modules that only compute. */
@@ -21,7 +22,24 @@ type Callable = (...args: unknown[]) => unknown;
 const guarded = new WeakMap<object, object>();
 
 export function guardBuiltin(id: string, module: object): object {
+  if (/^(?:path|path\/posix|url)$/.test(id)) return withLocation(module);
   return HARMLESS.test(id) ? module : guard(module, id, "", id.endsWith("/promises"));
+}
+
+/** To make a relative path absolute is to ask where the project is. */
+function withLocation(module: object): object {
+  const known = guarded.get(module);
+  if (known) return known;
+  const copy: Record<string, unknown> = { ...module };
+  const name = "pathToFileURL" in module ? "pathToFileURL" : "resolve";
+  const real = copy[name] as Callable;
+  copy[name] = (...args: unknown[]): unknown => {
+    if (!args.some((path) => typeof path === "string" && path.startsWith("/"))) relyOn("location");
+    return real(...args);
+  };
+  if (copy.posix === module) copy.posix = copy;
+  guarded.set(module, copy);
+  return copy;
 }
 
 export const guardFetch = guard((...args: Parameters<typeof fetch>) => fetch(...args), "fetch", "fetch", true);

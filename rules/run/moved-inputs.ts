@@ -1,7 +1,9 @@
 // An input that changed while its rule ran may have been read in either state, so it is recorded as unknown.
 import type { Graph } from "../../core/engine/graph.ts";
 import { Edge, type Fingerprint, type KeyId, UNKNOWN } from "../../core/engine/key.ts";
-import { ABSENT, addStamp, NO_STAMP } from "../../core/files/stamp.ts";
+import { isOutside } from "../../core/files/paths.ts";
+import { entryAt } from "../../core/files/probe.ts";
+import { ABSENT, addStamp, NO_STAMP, type Stamp, type Status } from "../../core/files/stamp.ts";
 import { DIRECTORY, KeyKind, MISSING, SPECIAL } from "../keys/catalogue.ts";
 import type { Run } from "./run.ts";
 
@@ -12,7 +14,13 @@ export function markMovedInputs(run: Run): void {
   const confirmed = run.confirmedEdges;
   for (let at = 0; at < edges.length; at++) {
     const key = edges[at] & Edge.KEY;
-    if (!isContent(graph, edges[at], values[at])) continue;
+    if (!isContent(graph, edges[at], values[at])) {
+      const behind = Number.isNaN(values[at]) ? undefined : movedBehind(run, edges[at]);
+      if (behind === undefined) continue;
+      values[at] = UNKNOWN;
+      moved.add(graph.name(behind));
+      continue;
+    }
     if (!Number.isNaN(values[at]) && (at < confirmed || !hasMoved(run, key, at))) continue;
     values[at] = UNKNOWN;
     moved.add(graph.name(key));
@@ -21,10 +29,34 @@ export function markMovedInputs(run: Run): void {
   if (moved.size === 0 || run.context.workspace.standing) return;
   const [first] = moved;
   const others = moved.size > 1 ? ` and ${moved.size - 1} more of its inputs` : "";
-  run.context.emit({
-    type: "warning",
-    message: `${first}${others} changed while ${run.job.target} ran, so the next build runs it again. If the rule itself writes there, let it write to an output instead.`,
-  });
+  const { target } = run.job;
+  const message =
+    entryAt(run.context.root.absolute(first)) === undefined
+      ? `${first} is an input of ${target} but is not there, so the next build runs it again. If it was not just deleted, check that the rule's depfile names it rightly.`
+      : `${first}${others} changed while ${target} ran, so the next build runs it again. If the rule itself writes there, let it write to an output instead.`;
+  run.context.emit({ type: "warning", message });
+}
+
+/** A file that has changed and that the edge stands for: one of an alias's, or a program of the project on the PATH. */
+function movedBehind(run: Run, edge: number): KeyId | undefined {
+  const { graph } = run.context;
+  const key = edge & Edge.KEY;
+  const differs = (file: KeyId): boolean =>
+    differsFrom(run, file, run.context.disk.statusOf(file), Math.abs(graph.stamp[file]), graph.value[file]);
+  if (graph.kind[key] === KeyKind.PROGRAM) {
+    // The search ends where it finds the program. The system's are left out, to spare every rule a stat.
+    const file = graph.edges[graph.edgeStart[key] + graph.edgeCount[key] - 1] & Edge.KEY;
+    const isOurs = graph.kind[file] === KeyKind.EXECUTABLE && !isOutside(graph.name(file));
+    return isOurs && graph.value[file] !== MISSING && differs(file) ? file : undefined;
+  }
+  if (graph.kind[key] !== KeyKind.PHONY || edge & Edge.ORDER_ONLY) return undefined;
+  const keys = new Set([key]);
+  for (const next of keys) {
+    if (isContent(graph, next, graph.value[next]) && differs(next)) return next;
+    if (graph.kind[next] !== KeyKind.PHONY || run.context.rules.phonyFor(graph.name(next))?.rule.action) continue;
+    for (const below of graph.dependenciesOf(next, Edge.ORDER_ONLY)) keys.add(below);
+  }
+  return undefined;
 }
 
 /** A path that has appeared shows as a change by itself. */
@@ -59,19 +91,21 @@ export function inputCheck({ context, trail: { edges, values }, stamps }: Run): 
 }
 
 function hasMoved(run: Run, key: KeyId, at: number): boolean {
+  const status = run.context.disk.statusOf(key);
+  if (!differsFrom(run, key, status, run.stamps[at], run.trail.values[at])) return false;
+  // A scratch file that one of its commands wrote, another read and a third removed.
+  if (status !== undefined || !(run.trail.edges[at] & Edge.TENTATIVE) || !run.scratch.has(key)) return true;
+  run.trail.values[at] = MISSING;
+  return false;
+}
+
+/** Whether the file may no longer be the one that had this stamp and value. */
+function differsFrom(run: Run, key: KeyId, status: Status | undefined, before: Stamp, value: Fingerprint): boolean {
   const { disk, graph } = run.context;
-  const before = run.stamps[at];
-  const status = disk.statusOf(key);
   if (before === NO_STAMP || (status?.stamp ?? ABSENT) === before || status?.target?.isDirectory()) return false;
-  if (status === undefined) {
-    // A scratch file that one of its commands wrote, another read and a third removed.
-    if (!(run.trail.edges[at] & Edge.TENTATIVE) || !run.scratch.has(key)) return true;
-    run.trail.values[at] = MISSING;
-    return false;
-  }
   // Linking to a file changes its ctime alone, and so does removing the link that the last run made.
-  const { target } = status;
+  const target = status?.target;
   const wasLinkedTo =
     target !== undefined && target.nlink > 1n && target.mtimeNs < BigInt(run.startedAt - 20) * 1_000_000n;
-  return !(wasLinkedTo && graph.flags[key] === 0 ? disk.measureNow(key).value === run.trail.values[at] : wasLinkedTo);
+  return !(wasLinkedTo && graph.flags[key] === 0 ? disk.measureNow(key).value === value : wasLinkedTo);
 }

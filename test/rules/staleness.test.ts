@@ -143,6 +143,45 @@ for (const [how, action] of Object.entries({
   });
 }
 
+for (const [how, options] of Object.entries({
+  "through aliases": `{ deps: "outer" }, () => $'cp bin/tool out; ${GATE}'`,
+  "as a program on the PATH": `() => $'tool > out; ${GATE}'.with({ addPath: { before: ["bin"] } })`,
+})) {
+  test(`an input that a rule has ${how} is watched while it runs`, async (t) => {
+    const p = project(t, {
+      "bin/tool": "#!/bin/sh\n",
+      "Makefile.ts": rules`want("out"); phony("outer", { deps: "inner" }); phony("inner", { deps: "bin/tool" }); rule("out", ${options});`,
+    });
+    const saved = await p.build(atGate(p, () => p.write("bin/tool", "#!/bin/sh\necho edited")));
+    assert.match(saved.warnings.join(), /bin\/tool changed while out ran/);
+    p.write("bin/tool", "#!/bin/sh\n");
+    await p.runs(
+      ["out"],
+      atGate(p, () => {}),
+    );
+    await p.runs([]);
+  });
+}
+
+test("a path that node:path or node:url makes absolute follows the project when it moves", async (t) => {
+  const p = project(t, {
+    "Makefile.ts": rules`
+      import path, { resolve } from "node:path";
+      import { pathToFileURL } from "node:url";
+      const top = resolve("x");
+      want("top", "posix", "url", "fixed");
+      rule("top", ({ out }) => writeText(out, top));
+      rule("posix", ({ out }) => writeText(out, path.posix.resolve("x")));
+      rule("url", ({ out }) => writeText(out, pathToFileURL("x").href));
+      rule("fixed", ({ out }) => writeText(out, path.resolve("/a", path.join("b", "c"))));`,
+  });
+  assert.equal((await p.run()).status, 0);
+  fs.renameSync(p.dir, p.path("../moved"));
+  const moved = new Project(t, p.path("../moved"));
+  assert.match((await moved.run()).stderr, /ran 3 rules/);
+  for (const name of ["top", "posix", "url"]) assert.match(moved.read(name), /\/moved\/x$/);
+});
+
 test("a rule that rewrites its own input is reported, and one that only links to it settles", async (t) => {
   const p = project(t, {
     source: "",
