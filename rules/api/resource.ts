@@ -3,6 +3,7 @@ import { ResourcePool } from "../../core/engine/resource-pool.ts";
 import { currentCaller } from "../run/caller.ts";
 import { currentHold, withHold } from "../run/held-resources.ts";
 import { Run } from "../run/run.ts";
+import { waitForGrant } from "../run/standoff.ts";
 
 export interface Resource {
   /** Waits for `amount` (default 1) of the resource, without holding a job slot, and keeps it until `work` has settled. */
@@ -28,7 +29,7 @@ export function resource(name: string, capacity: number): Resource {
         const release = (): void => pool.release(hold);
         caller?.cleanUps.add(release);
         try {
-          if (granted) await (caller ? caller.seat.waitFor(granted) : granted);
+          if (granted) await (caller ? waitForGrant(caller, hold, granted) : granted);
           return await withHold(hold, async () => await work());
         } finally {
           caller?.cleanUps.delete(release);

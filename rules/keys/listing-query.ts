@@ -91,8 +91,9 @@ function answer(context: Context, key: KeyId): string[] {
   if (value !== graph.value[key] || store.note(key) === undefined) store.setNote(key, paths);
   graph.set("value", key, value);
   graph.setEdges(key, view.trail);
+  const followsFromEdges = !("inspect" in query) || query.aspect === "link";
   // Others may have looked at the folders before the asker's dependencies changed them.
-  graph.set("code", key, query.asker === undefined && !seesAll && !("inspect" in query) ? CACHEABLE : 0);
+  graph.set("code", key, query.asker === undefined && !seesAll && followsFromEdges ? CACHEABLE : 0);
   return paths;
 }
 

@@ -38,6 +38,14 @@ export function programCandidates(context: Context, key: KeyId): string[] {
     .map((folder) => context.root.normalize(`${folder || "."}/${name}`));
 }
 
+/** A rule may put the program in a folder that the command adds to its PATH. */
+export function builtProgram(context: Context, name: string, stage: StageFacts): string | undefined {
+  const { base, before, after } = stage.path;
+  if (base === undefined && before.length + after.length === 0) return undefined;
+  const [key] = programKeys(context, name, stage);
+  return programCandidates(context, key).find((path) => context.rules.isNamed(path));
+}
+
 export function programKind(context: Context): DescribedKind {
   const { graph, disk } = context;
   return {

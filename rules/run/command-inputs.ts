@@ -7,9 +7,10 @@ import type { KeyId } from "../../core/engine/key.ts";
 import type { Invocation, StageFacts } from "../../core/process/host.ts";
 import { KeyKind } from "../keys/catalogue.ts";
 import { imageKey } from "../keys/image.ts";
-import { programCandidates, programKeys } from "../keys/program.ts";
+import { builtProgram, programKeys } from "../keys/program.ts";
 import { settingKey } from "../keys/setting.ts";
 import { learn } from "./learn.ts";
+import { addLinkedPaths } from "./linked-paths.ts";
 import { faultOf } from "./need-paths.ts";
 import type { Step } from "./note.ts";
 import type { Run } from "./run.ts";
@@ -34,17 +35,13 @@ export function dependOnInputs(run: Run, step: Step, { stages, commandLine }: In
         if (!isMadeOnTheWay(run, path, program, commandLine)) programFiles.set(path, true);
         continue;
       }
-      const [key, ...others] = programKeys(context, program, stage);
-      // A rule may put the program in a folder that the command adds to its PATH.
-      const hasOwnPath = stage.path.base !== undefined || stage.path.before.length + stage.path.after.length > 0;
-      const built = hasOwnPath
-        ? programCandidates(context, key).find((path) => context.rules.isNamed(path))
-        : undefined;
+      const built = builtProgram(context, program, stage);
       if (built !== undefined) programFiles.set(built, true);
-      keys.push(key, ...others);
+      keys.push(...programKeys(context, program, stage));
     }
   }
   if (programFiles.size === 0) return imply(run, step, keys, files);
+  addLinkedPaths(context, programFiles);
   return learn(run, step, programFiles, undefined).then(() => {
     // A program that has just been built may have been looked for before.
     for (const key of keys) forgetSearch(run, key);

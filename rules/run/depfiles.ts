@@ -1,13 +1,15 @@
 // Learns a rule's inputs from the depfile that its command wrote.
-import { readFileSync } from "node:fs";
-import { posix } from "node:path";
+import { readFileSync, realpathSync } from "node:fs";
 import { Edge } from "../../core/engine/key.ts";
 import { MAX_DEPFILE_BYTES, parseDepfile } from "../../core/files/depfile.ts";
+import type { Root } from "../../core/files/paths.ts";
 import { statusOf } from "../../core/files/stamp.ts";
 import { decodeText } from "../../core/files/text.ts";
 import { RuleError } from "../errors.ts";
-import { KeyKind } from "../keys/catalogue.ts";
-import { learn } from "./learn.ts";
+import { DIRECTORY, KeyKind } from "../keys/catalogue.ts";
+import { keysOf } from "../keys/edges.ts";
+import { learn, learnFolders } from "./learn.ts";
+import { addLinkedPaths } from "./linked-paths.ts";
 import { faultOf } from "./need-paths.ts";
 import type { Step } from "./note.ts";
 import type { Run } from "./run.ts";
@@ -30,16 +32,53 @@ export async function learnFromDepfile(run: Run, step: Step, depfile: string): P
   else if (!run.owns(depfile) && !rules.covers(depfile)) await run.imply(step, [graph.intern(KeyKind.FILE, depfile)]);
   // Its names are relative to the folder that the command ran in, unless nothing is there.
   const cwd = run.commands[writer]?.cwd;
-  const paths = names.map((name) => {
-    const nearby = cwd === undefined || name.startsWith("/") ? undefined : posix.join(cwd, name);
-    return root.normalize(nearby !== undefined && statusOf(root.absolute(nearby)) ? nearby : name);
-  });
+  const pathOf = speller(root);
+  const sightings = new Map<string, boolean>();
+  for (const name of names) {
+    const nearby = cwd === undefined || name.startsWith("/") ? undefined : pathOf(`${cwd}/${name}`);
+    sightings.set(nearby !== undefined && statusOf(root.absolute(nearby)) ? nearby : pathOf(name), true);
+  }
+  addLinkedPaths(run.context, sightings);
 
   const start = run.trail.edges.length;
-  await learn(run, step, new Map(paths.map((path) => [path, true])), run.commandStarts[Math.max(writer, 0)]);
+  await learn(run, step, sightings, run.commandStarts[Math.max(writer, 0)]);
+  const keys = keysOf(run.trail.edges.slice(start));
+  // As in make, where a folder's date moves when a name comes or goes.
+  const folders = keys.filter((key) => graph.kind[key] === KeyKind.FILE && graph.value[key] === DIRECTORY);
+  if (folders.length > 0)
+    await learnFolders(
+      run,
+      step,
+      folders.map((key) => graph.name(key)),
+    );
   if (writer >= 0) return;
-  for (const edge of run.trail.edges.slice(start)) {
-    const fault = faultOf(run.context, edge & Edge.KEY, Edge.ORDER_ONLY);
+  for (const key of keys) {
+    const fault = faultOf(run.context, key, Edge.ORDER_ONLY);
     if (fault) await run.reject(fault);
+  }
+}
+
+/** Normalises names as a command used them: after a symlink, ".." does not lead back to where the link is. */
+function speller(root: Root): (name: string) => string {
+  const folders = new Map<string, string>();
+  const follow = (written: string): string => {
+    const plain = root.normalize(written);
+    const real = realPathOf(root.absolute(written));
+    return real === undefined || real === realPathOf(root.absolute(plain)) ? plain : root.normalize(real);
+  };
+  return (name) => {
+    const end = name.lastIndexOf("/../") + 3;
+    if (end < 3) return root.normalize(name);
+    const written = name.slice(0, end);
+    if (!folders.has(written)) folders.set(written, follow(written));
+    return root.normalize(folders.get(written) + name.slice(end));
+  };
+}
+
+function realPathOf(path: string): string | undefined {
+  try {
+    return realpathSync.native(path);
+  } catch {
+    return undefined;
   }
 }

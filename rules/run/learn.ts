@@ -4,22 +4,33 @@ import { Edge, type Fingerprint, type KeyId, State, UNKNOWN } from "../../core/e
 import { Interrupted } from "../../core/engine/task.ts";
 import type { Stamp } from "../../core/files/stamp.ts";
 import { Flag, KeyKind, MISSING } from "../keys/catalogue.ts";
+import { queryKey } from "../keys/listing-query.ts";
 import { isUnmakeable } from "../keys/unmakeable.ts";
 import { removeLeftovers } from "./leftovers.ts";
 import type { Step } from "./note.ts";
 import type { Run, Start } from "./run.ts";
+import { unlessInTheWay } from "./standoff.ts";
 
 /** Normalised paths, each with whether the command found it. */
 export type Sightings = ReadonlyMap<string, boolean>;
 
-/** `since` is when the command started; undefined if it has not yet, as for the programs that it names. */
-export async function learn(run: Run, step: Step, sightings: Sightings, since: Start | undefined): Promise<void> {
+/**
+ * `since` is when the command started; undefined if it has not yet, as for the programs that it names.
+ * The stamps of the `retouched` files have changed since then by the command's own doing, and their content has not.
+ */
+export async function learn(
+  run: Run,
+  step: Step,
+  sightings: Sightings,
+  since: Start | undefined,
+  retouched?: ReadonlySet<string>,
+): Promise<void> {
   const { graph, engine, disk } = run.context;
   const files = [...sightings.keys()].filter((path) => !run.owns(path)).map((path) => graph.intern(KeyKind.FILE, path));
   const seen = valuesSeen(run, files, since);
   // A source's value may date from before a change that preceded the command.
   for (const key of files) if (graph.flags[key] === 0) engine.forget(key);
-  await run.update(files, "tentative");
+  await unlessInTheWay(run, run.update(files, "tentative"));
 
   const keys = keysToRecord(run, files);
   const start = await run.imply(step, keys);
@@ -32,6 +43,7 @@ export async function learn(run: Run, step: Step, sightings: Sightings, since: S
     if (found && graph.kind[key] === KeyKind.UNMAKEABLE && disk.statusOf(key) === undefined) {
       run.restartReason ??= `${path} was left from an earlier build when a command read it`;
     } else if ((finishedAt(run, key) ?? 0) <= since.tick) {
+      if (retouched?.has(path)) continue;
       const value = correctedValue(run, key, found, since, earlierStamps.get(key));
       if (value !== undefined) run.trail.values[start + at] = value;
     } else if (graph.value[key] !== (found ? seen.get(key) : MISSING)) {
@@ -39,6 +51,21 @@ export async function learn(run: Run, step: Step, sightings: Sightings, since: S
     }
   }
   if (run.restartReason !== undefined) throw new Interrupted(`The rule starts over, since ${run.restartReason}.`);
+}
+
+/** Depends on the names in the `listed` folders, and on the text of `links`. */
+export async function learnFolders(
+  run: Run,
+  step: Step,
+  listed: readonly string[],
+  links: readonly string[] = [],
+): Promise<void> {
+  const { context } = run;
+  // Asked for this rule alone and afresh, since its own commands may have changed the folders.
+  const queries = listed.map((list) => queryKey(context, { list }, run.asker()));
+  for (const inspect of links) queries.push(queryKey(context, { inspect, aspect: "link" }, undefined));
+  for (const query of queries) context.engine.forget(query);
+  await run.imply(step, queries);
 }
 
 /** What the command saw of generated files, where that is certain. Rebuilding the same bytes then costs no new start. */

@@ -1,14 +1,18 @@
-// Generated files that a command reached through a symlinked folder, as a monorepo's packages are through node_modules.
+// Generated files that a command reached through a symlink, as a monorepo's packages are through node_modules.
 import { lstatSync, readlinkSync } from "node:fs";
 import { posix } from "node:path";
 import { childOf, isOutside, parentOf } from "../../core/files/paths.ts";
+import { entryAt } from "../../core/files/probe.ts";
 import type { Context } from "../context.ts";
 
 /** As the kernel has it. */
 const MAX_LINKS = 40;
 
-/** Adds, for each path in the project, the name under which a rule makes it, if that is another. */
-export function addLinkedPaths({ root, rules }: Context, sightings: Map<string, boolean>): void {
+/**
+ * Adds, for each path in the project, the names under which rules make what it leads to.
+ * Gives the paths that are themselves symlinks.
+ */
+export function addLinkedPaths({ root, rules }: Context, sightings: Map<string, boolean>): string[] {
   const folders = new Map<string, string>();
   const follow = (folder: string, links: number): string => {
     if (folder === "." || isOutside(folder) || links > MAX_LINKS) return folder;
@@ -22,11 +26,21 @@ export function addLinkedPaths({ root, rules }: Context, sightings: Map<string, 
     }
     return real;
   };
+  const links: string[] = [];
   for (const [path, found] of [...sightings]) {
-    if (isOutside(path)) continue;
-    const real = childOf(follow(parentOf(path), 0), posix.basename(path));
-    if (real !== path && !sightings.has(real) && rules.covers(real)) sightings.set(real, found);
+    for (let next = path, hops = 0; !isOutside(next) && hops <= MAX_LINKS; hops++) {
+      const parent = follow(parentOf(next), 0);
+      const real = childOf(parent, posix.basename(next));
+      // To have found a link is not to have found what it leads to.
+      if (real !== path && !sightings.has(real) && rules.covers(real))
+        sightings.set(real, found && (hops === 0 || entryAt(root.absolute(real)) !== undefined));
+      const link = linkAt(root.absolute(real));
+      if (link === undefined) break;
+      if (hops === 0) links.push(path);
+      next = root.normalize(posix.resolve(root.absolute(parent), link));
+    }
   }
+  return links;
 }
 
 function linkAt(path: string): string | undefined {

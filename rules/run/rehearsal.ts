@@ -8,7 +8,9 @@ import { Seat } from "../../core/engine/seat.ts";
 import { Interrupted, type Task } from "../../core/engine/task.ts";
 import { type Invocation, withHost } from "../../core/process/host.ts";
 import type { Context } from "../context.ts";
+import { KeyKind, MISSING } from "../keys/catalogue.ts";
 import { outputCount } from "../keys/makers.ts";
+import { builtProgram } from "../keys/program.ts";
 import { Caller, type Effect, never } from "./caller.ts";
 import type { Job } from "./job.ts";
 import { decodeResult, type Reason, type RunNote, type Step } from "./note.ts";
@@ -102,6 +104,11 @@ class Rehearsal extends Caller {
     this.effectsInFlight++;
     const report = this.observer?.effect(this, effect);
     await undefined;
+    const news = effect.invocation && this.#newlyMade(step, effect.invocation);
+    if (news !== undefined) {
+      this.#drop({ text: `a rule now makes ${news}` });
+      return never();
+    }
     for (const [start, end] of step.implied ?? []) {
       const keys = Array.from({ length: end - start }, (_, at) => this.#record.edges[start + at] & Edge.KEY);
       const place = this.trail.add(keys, Edge.TENTATIVE);
@@ -158,6 +165,32 @@ class Rehearsal extends Caller {
 
   perform(invocation: Invocation): Promise<object> {
     return this.attend("", () => this.effect(this.commandEffect(invocation)));
+  }
+
+  /** What a real run would now have built for the command, although no edge of the record leads to its rule. */
+  #newlyMade({ implied = [] }: Step, { stages }: Invocation): string | undefined {
+    const { graph, rules } = this.context;
+    const { edges, values } = this.#record;
+    const files = (test: (at: number) => boolean): string[] => {
+      const paths: string[] = [];
+      for (const [start, end] of implied) {
+        for (let at = start; at < end; at++) {
+          const key = edges[at] & Edge.KEY;
+          if (graph.kind[key] === KeyKind.FILE && test(at)) paths.push(graph.name(key));
+        }
+      }
+      return paths;
+    };
+    for (const stage of stages) {
+      for (const name of stage.programs) {
+        const built = name.includes("/") ? undefined : builtProgram(this.context, name, stage);
+        if (built !== undefined && !this.owns(built) && !files(() => true).includes(built)) return built;
+      }
+    }
+    const folder = files((at) => values[at] === MISSING).find(
+      (path) => rules.makesFilesIn(path) && !rules.covers(path),
+    );
+    return folder && `files in ${folder}`;
   }
 
   /** The places of the next edges that the action asked for itself, if they are for these keys. */

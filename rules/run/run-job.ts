@@ -37,6 +37,7 @@ export async function runJob(context: Context, task: Task, job: Job, reason: Rea
         return answer;
       } catch (error) {
         attempts.fail(run, toError(error));
+        if (run.beforeRestart) await run.beforeRestart;
       }
     }
   } finally {

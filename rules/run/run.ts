@@ -53,6 +53,8 @@ export class Run extends Caller {
   readonly commandStarts: Start[] = [];
   /** Set if it has to start over. */
   restartReason: string | undefined;
+  /** What to wait for until then. */
+  beforeRestart: Promise<void> | undefined;
   /** Called before the first thing that could change a file. */
   beforeActing: (() => void) | undefined;
   /** Set if the run may be stored in a cache. */

@@ -2,12 +2,13 @@
 import { mkdirSync } from "node:fs";
 import { Interrupted } from "../../core/engine/task.ts";
 import { ancestorsOf, isOutside, isWithin } from "../../core/files/paths.ts";
+import { entryAt, targetAt } from "../../core/files/probe.ts";
+import { statusOf } from "../../core/files/stamp.ts";
 import type { Invocation, Outcome } from "../../core/process/host.ts";
 import type { FileAccess } from "../../core/process/launcher.ts";
 import { asLackOfSource } from "../errors.ts";
-import { queryKey } from "../keys/listing-query.ts";
 import { markScaffold } from "../keys/makers.ts";
-import { learn } from "./learn.ts";
+import { learn, learnFolders } from "./learn.ts";
 import { addLinkedPaths } from "./linked-paths.ts";
 import type { Step } from "./note.ts";
 import type { Run, Start } from "./run.ts";
@@ -20,6 +21,8 @@ interface Touched {
   reads: Set<string>;
   listed: Set<string>;
   written: Set<string>;
+  /** For those of `written` that a call named, the most that it may have done. */
+  changes: Map<string, "touch" | "write">;
 }
 
 export async function useTrace(
@@ -29,14 +32,16 @@ export async function useTrace(
   outcome: Outcome & { start: Start },
 ): Promise<void> {
   const { context } = run;
-  const { sightings, reads, listed, written } = classify(run, outcome.accesses ?? [], invocation);
+  const touched = classify(run, outcome.accesses ?? [], invocation);
+  const retouched = pardonWrites(run, touched, outcome.start);
+  const { sightings, reads, listed, written } = touched;
   for (const path of written) run.traced.writes.add(path);
   if (!invocation.stages.some((stage) => stage.autoDeps)) {
     for (const path of reads) if (sightings.get(path) && !run.traced.writes.has(path)) run.traced.reads.add(path);
     return;
   }
   for (const path of run.traced.writes) sightings.delete(path);
-  addLinkedPaths(context, sightings);
+  const links = addLinkedPaths(context, sightings);
   // The folders of its outputs are always there when a rule starts.
   if (run.job.outputs) for (const folder of run.job.match?.outs.flatMap(ancestorsOf) ?? []) sightings.delete(folder);
   const missing = [...sightings].flatMap(([path, found]) => (found ? [] : path));
@@ -50,14 +55,13 @@ export async function useTrace(
     }
     run.restartReason ??= `the folder ${folder} was not there yet when a command looked for it`;
   }
-  await learn(run, step, sightings, outcome.start);
+  await learn(run, step, sightings, outcome.start, retouched);
   if (run.restartReason !== undefined) throw new Interrupted();
 
   const lists = [...listed].filter((folder) => !run.owns(folder) && !run.traced.writes.has(folder));
-  // Asked for this rule alone and afresh, since its own commands may have changed the folders.
-  const queries = lists.map((list) => queryKey(context, { list }, run.asker()));
-  for (const query of queries) context.engine.forget(query);
-  await run.imply(step, queries);
+  // All folders have one value, so a link to one does not show where it leads.
+  const folderLinks = links.filter((link) => !run.owns(link) && targetAt(context.root.absolute(link))?.isDirectory());
+  await learnFolders(run, step, lists, folderLinks);
   if (outcome.error && missing.some((path) => isSourceOf(run, path, invocation))) asLackOfSource(outcome.error);
 }
 
@@ -72,15 +76,43 @@ function isSourceOf(run: Run, path: string, { commandLine }: Invocation): boolea
   return new RegExp(`(?<![^\\s'"=<@/])${literal}(?![^\\s'";&|)>])`).test(commandLine);
 }
 
+/**
+ * A file that was only opened for writing, as SQLite opens every database, is an input like any other, and so is one that
+ * only had its mode set. Takes both out of `written`, and gives the latter.
+ */
+function pardonWrites(run: Run, { sightings, reads, written, changes }: Touched, start: Start): Set<string> {
+  const { root, disk } = run.context;
+  const retouched = new Set<string>();
+  for (const [path, change] of changes) {
+    const wasRead = sightings.get(path) && (reads.has(path) || isOutside(path)) && !run.owns(path);
+    const status = wasRead && entryAt(root.absolute(path)) ? statusOf(root.absolute(path)) : undefined;
+    if (!status?.target?.isFile()) continue;
+    if (disk.clock.unchangedSince(status, start.moment)) written.delete(path);
+    else if (change === "touch" && status.target.mtimeMs < run.startedAt - 20) {
+      written.delete(path);
+      retouched.add(path);
+    }
+  }
+  return retouched;
+}
+
 function classify({ context }: Run, accesses: readonly FileAccess[], { commandLine }: Invocation): Touched {
   const { root, workspace } = context;
-  const touched: Touched = { sightings: new Map(), reads: new Set(), listed: new Set(), written: new Set() };
+  const touched: Touched = {
+    sightings: new Map(),
+    reads: new Set(),
+    listed: new Set(),
+    written: new Set(),
+    changes: new Map(),
+  };
   const movedFolders: string[] = [];
   for (const access of accesses) {
     const path = root.normalize(access.path);
     if (NOT_FILES.test(path) || isWithin(path, workspace.statePath)) continue;
     if (!("found" in access)) {
       touched.written.add(path);
+      if (access.kind !== "touch") touched.changes.set(path, "write");
+      else if (!touched.changes.has(path)) touched.changes.set(path, "touch");
       if (access.kind !== "move") continue;
       touched.written.add(root.normalize(access.from));
       movedFolders.push(path);

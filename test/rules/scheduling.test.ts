@@ -75,6 +75,21 @@ test("a resource has at most its capacity of users, and its waiters keep no one 
   assert.equal(counts.most, 2);
 });
 
+for (const targets of [["reader"], ["reader", "made"]]) {
+  test(`a traced command gives up a resource that its generated input is waiting for (${targets})`, async (t) => {
+    const p = project(t, {
+      "Makefile.ts": rules`
+        const one = resource("one", 1);
+        rule("deep", ({ out }) => one.use(() => writeText(out, "text")));
+        rule("made", ({ out }) => copyFile("deep", out));
+        rule("reader", ({ out }) => one.use(() => $'cat made > #{out}'.with({ autoDeps: true })));`,
+    });
+    const { status, stderr } = await p.run(targets);
+    assert.equal(status, 0, stderr);
+    assert.equal(p.read("reader"), "text");
+  });
+}
+
 test("misusing a resource is an error, not a hang", async (t) => {
   const p = project(t, { source: "" });
   const declare = () => {
