@@ -106,6 +106,11 @@ export class RuleTable {
     return this.#files.leadsInto(folder);
   }
 
+  /** All such folders. It is the same object until a rule is added. */
+  get outputFolders(): ReadonlySet<string> {
+    return this.#files.folders;
+  }
+
   #spellings(path: string): string[] {
     return isOutside(path) ? [path, this.#root.otherSpelling(path)] : [path];
   }

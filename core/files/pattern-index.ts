@@ -31,10 +31,14 @@ export class PatternIndex<Item> {
     return this.#exact.has(path) || (this.#byFolder.size > 0 && this.find(path).length > 0);
   }
 
-  /** Whether the literal start of some entry lies in this folder. */
-  leadsInto(folder: string): boolean {
+  /** The folders in which the literal start of some entry lies. */
+  get folders(): ReadonlySet<string> {
     this.#folders ??= new Set([...this.#exact.keys(), ...this.#byFolder.keys()].flatMap(ancestorsOf));
-    return this.#folders.has(folder);
+    return this.#folders;
+  }
+
+  leadsInto(folder: string): boolean {
+    return this.folders.has(folder);
   }
 
   /** The exact entries for the path if there are any, or else the patterns that match it. */

@@ -1,5 +1,5 @@
 // Looks at a path, for callers to whom one that cannot be looked at is as good as none.
-import { accessSync, constants, lstatSync, type Stats, statSync } from "node:fs";
+import { accessSync, constants, lstatSync, realpathSync, type Stats, statSync } from "node:fs";
 
 /** The entry itself, even if it is a symlink. */
 export function entryAt(path: string): Stats | undefined {
@@ -25,5 +25,14 @@ export function mayExecute(path: string): boolean {
     return true;
   } catch {
     return false;
+  }
+}
+
+/** Absolute, and without symlinks. */
+export function realPathOf(path: string): string | undefined {
+  try {
+    return realpathSync.native(path);
+  } catch {
+    return undefined;
   }
 }

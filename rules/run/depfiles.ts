@@ -1,15 +1,16 @@
 // Learns a rule's inputs from the depfile that its command wrote.
-import { readFileSync, realpathSync } from "node:fs";
+import { readFileSync } from "node:fs";
 import { Edge } from "../../core/engine/key.ts";
 import { MAX_DEPFILE_BYTES, parseDepfile } from "../../core/files/depfile.ts";
 import type { Root } from "../../core/files/paths.ts";
+import { realPathOf } from "../../core/files/probe.ts";
 import { statusOf } from "../../core/files/stamp.ts";
 import { decodeText } from "../../core/files/text.ts";
 import { RuleError } from "../errors.ts";
 import { DIRECTORY, KeyKind } from "../keys/catalogue.ts";
 import { keysOf } from "../keys/edges.ts";
 import { learn, learnFolders } from "./learn.ts";
-import { addLinkedPaths } from "./linked-paths.ts";
+import { addLinkedPaths, rulesNames } from "./linked-paths.ts";
 import { faultOf } from "./need-paths.ts";
 import type { Step } from "./note.ts";
 import type { Run } from "./run.ts";
@@ -33,10 +34,12 @@ export async function learnFromDepfile(run: Run, step: Step, depfile: string): P
   // Its names are relative to the folder that the command ran in, unless nothing is there.
   const cwd = run.commands[writer]?.cwd;
   const pathOf = speller(root);
+  const asRulesName = rulesNames(run.context);
   const sightings = new Map<string, boolean>();
   for (const name of names) {
     const nearby = cwd === undefined || name.startsWith("/") ? undefined : pathOf(`${cwd}/${name}`);
-    sightings.set(nearby !== undefined && statusOf(root.absolute(nearby)) ? nearby : pathOf(name), true);
+    const path = nearby !== undefined && statusOf(root.absolute(nearby)) ? nearby : pathOf(name);
+    sightings.set(asRulesName(path), true);
   }
   addLinkedPaths(run.context, sightings);
 
@@ -73,12 +76,4 @@ function speller(root: Root): (name: string) => string {
     if (!folders.has(written)) folders.set(written, follow(written));
     return root.normalize(folders.get(written) + name.slice(end));
   };
-}
-
-function realPathOf(path: string): string | undefined {
-  try {
-    return realpathSync.native(path);
-  } catch {
-    return undefined;
-  }
 }

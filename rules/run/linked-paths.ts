@@ -1,8 +1,8 @@
 // Generated files that a command reached through a symlink, as a monorepo's packages are through node_modules.
 import { lstatSync, readlinkSync } from "node:fs";
 import { posix } from "node:path";
-import { childOf, isOutside, parentOf } from "../../core/files/paths.ts";
-import { entryAt } from "../../core/files/probe.ts";
+import { childOf, isOutside, isWithin, parentOf } from "../../core/files/paths.ts";
+import { entryAt, realPathOf } from "../../core/files/probe.ts";
 import type { Context } from "../context.ts";
 
 /** As the kernel has it. */
@@ -41,6 +41,32 @@ export function addLinkedPaths({ root, rules }: Context, sightings: Map<string, 
     }
   }
   return links;
+}
+
+/** For the folders of a build's outputs: those that are symlinks, each after where it leads. */
+const linkedFolders = new WeakMap<Context, { of: ReadonlySet<string>; links: [real: string, folder: string][] }>();
+
+/** The reverse, for when `build` is a link to another disk: gives a real path the name that a rule makes it under. */
+export function rulesNames(context: Context): (path: string) => string {
+  const { root, rules } = context;
+  let known = linkedFolders.get(context);
+  if (known?.of !== rules.outputFolders) {
+    known = { of: rules.outputFolders, links: [] };
+    for (const folder of known.of) {
+      const real = linkAt(root.absolute(folder)) && realPathOf(root.absolute(folder));
+      if (real) known.links.push([root.normalize(real), folder]);
+    }
+    linkedFolders.set(context, known);
+  }
+  const { links } = known;
+  return (path) => {
+    for (const [real, folder] of links) {
+      const spelling = path.startsWith("../") ? root.otherSpelling(path) : path;
+      const name = isWithin(spelling, real) ? folder + spelling.slice(real.length) : undefined;
+      if (name !== undefined && rules.covers(name) && !rules.covers(path)) return name;
+    }
+    return path;
+  };
 }
 
 function linkAt(path: string): string | undefined {

@@ -9,7 +9,7 @@ import type { FileAccess } from "../../core/process/launcher.ts";
 import { asLackOfSource } from "../errors.ts";
 import { markScaffold } from "../keys/makers.ts";
 import { learn, learnFolders } from "./learn.ts";
-import { addLinkedPaths } from "./linked-paths.ts";
+import { addLinkedPaths, rulesNames } from "./linked-paths.ts";
 import type { Step } from "./note.ts";
 import type { Run, Start } from "./run.ts";
 
@@ -35,6 +35,7 @@ export async function useTrace(
   const touched = classify(run, outcome.accesses ?? [], invocation);
   const retouched = pardonWrites(run, touched, outcome.start);
   const { sightings, reads, listed, written } = touched;
+  for (const path of hardLinked(run, touched)) retouched.add(path);
   for (const path of written) run.traced.writes.add(path);
   if (!invocation.stages.some((stage) => stage.autoDeps)) {
     for (const path of reads) if (sightings.get(path) && !run.traced.writes.has(path)) run.traced.reads.add(path);
@@ -96,6 +97,19 @@ function pardonWrites(run: Run, { sightings, reads, written, changes }: Touched,
   return retouched;
 }
 
+/** The old files that the command made hard links to, which changes their stamps. */
+function hardLinked({ context: { root }, startedAt }: Run, { sightings, written }: Touched): string[] {
+  const identity = (path: string): string | undefined => {
+    const stats = entryAt(root.absolute(path));
+    return stats?.isFile() && stats.nlink > 1 && stats.mtimeMs < startedAt - 20
+      ? `${stats.dev} ${stats.ino}`
+      : undefined;
+  };
+  const links = new Set(Array.from(written, identity));
+  links.delete(undefined);
+  return links.size === 0 ? [] : [...sightings.keys()].filter((path) => links.has(identity(path)));
+}
+
 function classify({ context }: Run, accesses: readonly FileAccess[], { commandLine }: Invocation): Touched {
   const { root, workspace } = context;
   const touched: Touched = {
@@ -105,16 +119,17 @@ function classify({ context }: Run, accesses: readonly FileAccess[], { commandLi
     written: new Set(),
     changes: new Map(),
   };
+  const asRulesName = rulesNames(context);
   const movedFolders: string[] = [];
   for (const access of accesses) {
-    const path = root.normalize(access.path);
+    const path = asRulesName(root.normalize(access.path));
     if (NOT_FILES.test(path) || isWithin(path, workspace.statePath)) continue;
     if (!("found" in access)) {
       touched.written.add(path);
       if (access.kind !== "touch") touched.changes.set(path, "write");
       else if (!touched.changes.has(path)) touched.changes.set(path, "touch");
       if (access.kind !== "move") continue;
-      touched.written.add(root.normalize(access.from));
+      touched.written.add(asRulesName(root.normalize(access.from)));
       movedFolders.push(path);
     } else if (movedFolders.some((folder) => isWithin(path, folder))) touched.written.add(path);
     else if (isOutside(path)) {

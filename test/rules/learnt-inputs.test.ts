@@ -1,6 +1,7 @@
 import assert from "node:assert/strict";
 import * as fs from "node:fs";
 import { test } from "node:test";
+import { needs } from "../support/needs.ts";
 import { project, rules } from "../support/project.ts";
 
 const traced = (line) => `$'${line} > #{out}'.with({ autoDeps: true })`;
@@ -119,3 +120,47 @@ for (const [what, action, made] of [
     await p.runs([]);
   });
 }
+
+for (const real of ["real", "../elsewhere"]) {
+  for (const [how, command] of Object.entries({
+    "a trace": "$'cd build; cat made > out'.with({ autoDeps: true })",
+    "a depfile": `$'cd -P build; cat made > out; echo out: $PWD/made > out.d'.then(() => needDepfile("build/out.d"))`,
+  })) {
+    test(`${how} that has the real path of a generated file finds its rule, when the build folder is a link to ${real}`, async (t) => {
+      const p = project(t, {
+        source: "1",
+        [`${real}/other`]: "",
+        "Makefile.ts": rules`want("build/out"); rule("build/out", () => ${command}); rule("build/made", ({ out }) => copyFile("source", out));`,
+      });
+      fs.symlinkSync(real, p.path("build"));
+      await p.build({ targets: ["build/made"] });
+      await p.runs(["build/out"]);
+      p.write("source", "2");
+      assert.deepEqual((await p.runs(["build/made", "build/out"])).warnings, []);
+      assert.equal(p.read("build/out"), "2");
+      await p.runs([]);
+    });
+  }
+}
+
+test("a traced command that makes a hard link to its input settles", async (t) => {
+  const p = project(t, { "Makefile.ts": rules`${ruleOf("$'ln data #{out}'.with({ autoDeps: true })")}` });
+  for (const text of ["1", "2"]) {
+    p.write("next", text);
+    fs.utimesSync(p.path("next"), 1e9, 1e9);
+    fs.renameSync(p.path("next"), p.path("data"));
+    assert.deepEqual((await p.runs(["out"])).warnings, []);
+    assert.equal(p.read("out"), text);
+    await p.runs([]);
+  }
+});
+
+test("nothing in /proc, /sys or /dev is an input", needs("/sys/devices/system/cpu/online"), async (t) => {
+  const line = "cat data /proc/uptime /sys/devices/system/cpu/online /dev/null";
+  const p = project(t, { data: "", "Makefile.ts": rules`${ruleOf(traced(line))}` });
+  await p.build();
+  const { stdout } = await p.run(["--graph=json"]);
+  assert.match(stdout, /"data"/);
+  assert.match(stdout, /libc/);
+  assert.doesNotMatch(stdout, /"\/(?:proc|sys|dev)\//);
+});

@@ -54,6 +54,7 @@ describe("looking at a build", { concurrency: 2 }, () => {
       assert.match(stdout + stderr, /only a build can tell/i, flags[0]);
       assert.equal(stdout.includes("skipped  touch loaded"), flags[0] === "-n");
     }
+    assert.equal((await p.run(["--list"])).status, 0);
     assert.deepEqual(everyFile(p), before);
     await p.runs(["top"]);
   });
