@@ -1,11 +1,12 @@
 // What a build needs to know about a plan without running it.
-import { isAbsolute, resolve } from "node:path";
+import { isAbsolute, join, resolve } from "node:path";
 import { digestOf } from "../files/hash.ts";
 import { basePath, inherits } from "./environment.ts";
 import type { CommandHost, StageFacts } from "./host.ts";
 import { knownFilters } from "./known-filters.ts";
 import { placeOf } from "./places/index.ts";
-import { argvOf, type Plan, type ProcessStage, programsOf } from "./plan.ts";
+import { argvOf, type Plan, type ProcessStage, type Program, programsOf } from "./plan.ts";
+import { simpleCommandsOf } from "./sh/lexer.ts";
 import { shellVariables } from "./sh/names.ts";
 
 export function factsOf(plan: Plan, host: CommandHost): StageFacts[] {
@@ -17,7 +18,7 @@ export function factsOf(plan: Plan, host: CommandHost): StageFacts[] {
     const facts: StageFacts = {
       argv: settings.userCommand === undefined ? argvOf(program) : undefined,
       cwd: absolute(settings.cwd),
-      programs: programsOf(program),
+      programs: withTheirPlaces(program),
       path: {
         before: settings.pathBefore.map(absolute),
         base: basePath(settings),
@@ -31,6 +32,22 @@ export function factsOf(plan: Plan, host: CommandHost): StageFacts[] {
     };
     return factsElsewhere(facts, stage, host);
   });
+}
+
+/** After `cd sub`, `./tool` is `sub/tool`. Which `cd` is in force is left open, so a program counts in each place. */
+function withTheirPlaces(program: Program): string[] {
+  const names = programsOf(program);
+  const relative = names.filter((name) => name.includes("/") && !isAbsolute(name));
+  if (program.type === "words" || relative.length === 0 || !/\bcd\s/.test(program.text)) return names;
+  const folders = new Set<string>();
+  let current = ".";
+  for (const [first, ...rest] of simpleCommandsOf(program.text)) {
+    const to = rest.at(-1);
+    if (first.text !== "cd" || !to?.literal) continue;
+    current = isAbsolute(to.text) ? to.text : join(current, to.text);
+    folders.add(current).add(to.text);
+  }
+  return [...new Set([...names, ...[...folders].flatMap((folder) => relative.map((name) => `${folder}/${name}`))])];
 }
 
 function inheritedVariables({ program, settings }: ProcessStage): string[] {

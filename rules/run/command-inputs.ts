@@ -67,7 +67,7 @@ function programPath({ context: { root } }: Run, program: string, { cwd }: Stage
 /** As in `cc -o try try.c && ./try`: a program that the rule's own commands write is no input of the rule. */
 function isMadeOnTheWay(run: Run, path: string, written: string, commandLine: string): boolean {
   if (run.context.rules.covers(path)) return false;
-  const word = written.replace(/^\.\//, "").replace(/[^\w]/g, "\\$&");
+  const word = written.replace(/^(?:.*\/)?\.\//, "").replace(/[^\w]/g, "\\$&");
   const asDestination = new RegExp(`(?:-o ?|> ?)['"]?(?:\\./)?${word}(?:['"\\s;&]|$)`);
   return [commandLine, ...run.commands.map(({ line }) => line)].some((line) => asDestination.test(line));
 }

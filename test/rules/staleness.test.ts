@@ -282,6 +282,21 @@ test("programs, fileStdin and the variables that shell text names are inputs, an
   await p.runs(["flags"], { env: { ...env, CFLAGS: "-O2" } });
 });
 
+test("a program that shell text starts after cd is an input, unless the text makes it", async (t) => {
+  const p = project(t, {
+    "a/b/tool": "#!/bin/sh\necho one",
+    "Makefile.ts": rules`
+      want("plain", "nested", "own");
+      rule("plain", () => $'cd #{"a/b"} && ./tool > ../../plain');
+      rule("nested", () => $'(cd a; cd b; ./tool) > nested');
+      rule("own", () => $'cd a; echo echo own > try; chmod +x try; ./try > ../own');`,
+  });
+  assert.deepEqual((await p.build()).warnings, []);
+  await p.runs([]);
+  p.edit("a/b/tool", "one", "two");
+  await p.runs(["plain", "nested"]);
+});
+
 test("a program that a rule makes is built before it is started, and one made on the way is no input", async (t) => {
   const p = project(t, {
     "tool.in": "#!/bin/sh\necho one",
