@@ -7,6 +7,7 @@ import { ancestorsOf, isOutside, isWithin } from "../../core/files/paths.ts";
 import type { Context } from "../context.ts";
 import { DIRECTORY, KeyKind, MISSING } from "../keys/catalogue.ts";
 import { markScaffold } from "../keys/makers.ts";
+import { linkedTargets } from "../run/linked-paths.ts";
 import type { RunNote } from "../run/note.ts";
 import { rehearse } from "../run/rehearsal.ts";
 import type { Run } from "../run/run.ts";
@@ -37,7 +38,11 @@ export async function matches(
       if (isAbsent || (graph.kind[key] === KeyKind.QUERY && graph.code[key] === 0)) engine.forget(key);
     }
     // What can be told without building anything rules out most entries.
-    const plain = places.filter((at) => isPlain(context, keys[at]));
+    const linked = linksToTargets(
+      context,
+      places.map((at) => keys[at]),
+    );
+    const plain = places.filter((at) => isPlain(context, keys[at]) && !linked.has(keys[at]));
     await engine.demand(
       task,
       plain.map((at) => keys[at]),
@@ -46,9 +51,11 @@ export async function matches(
     const differing = plain.filter((at) => !isSame(at));
     if (!differing.every((at) => wanted.values[at] === DIRECTORY && isUnmadeFolder(context, keys[at]))) return false;
     for (const at of differing) makeFolder(context, keys[at]);
-    const pending = places.map((at) => keys[at]).filter((key) => !engine.settle(key));
+    const pending = places.map((at) => keys[at]).filter((key) => !linked.has(key) && !engine.settle(key));
     if (pending.length > 0 && rehearsed) break;
     if (pending.length > 0) await build(run, sharing, pending);
+    for (const key of linked) engine.forget(key);
+    if (linked.size > 0) await engine.demand(task, [...linked], "tentative");
     if (context.stopping || !places.every((at) => engine.settle(keys[at]) && isSame(at))) return false;
     for (const at of places) {
       run.trail.edges.push(wanted.edges[at]);
@@ -78,6 +85,17 @@ function groupPlaces({ edges }: Wanted): number[][] {
     groups.at(-1)?.push(at);
   }
   return groups;
+}
+
+/** The sources in a group that are symlinks to its targets, and so cannot be judged until those are built. */
+function linksToTargets(context: Context, keys: readonly KeyId[]): Set<KeyId> {
+  const { graph, rules } = context;
+  const files = keys.filter((key) => graph.kind[key] === KeyKind.FILE);
+  const targets = new Set(files.map((key) => graph.name(key)).filter((path) => rules.covers(path)));
+  if (targets.size === 0) return new Set();
+  const isLink = (path: string): boolean =>
+    !targets.has(path) && linkedTargets(context, path).some((to) => targets.has(to));
+  return new Set(files.filter((key) => isLink(graph.name(key))));
 }
 
 /** A folder that a command looked at, and that is only missing because no rule has put a file in it yet. */

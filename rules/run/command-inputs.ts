@@ -10,7 +10,7 @@ import { imageKey } from "../keys/image.ts";
 import { builtProgram, programKeys } from "../keys/program.ts";
 import { settingKey } from "../keys/setting.ts";
 import { learn } from "./learn.ts";
-import { addLinkedPaths } from "./linked-paths.ts";
+import { addLinkedPaths, linkedTargets } from "./linked-paths.ts";
 import { faultOf } from "./need-paths.ts";
 import type { Step } from "./note.ts";
 import type { Run } from "./run.ts";
@@ -22,27 +22,31 @@ export function dependOnInputs(run: Run, step: Step, { stages, commandLine }: In
   if (run.job.isTopLevel) return;
   const keys: KeyId[] = [];
   const files: KeyId[] = [];
-  const programFiles = new Map<string, boolean>();
+  // What may be generated, or lead to what is, without having to be there.
+  const toLearn = new Map<string, boolean>();
   for (const stage of stages) {
     for (const name of stage.variables) keys.push(settingKey(context, `env:${name}`));
     if (stage.image) keys.push(imageKey(context, stage.image));
     for (const path of stage.reads.map((read) => root.normalize(read))) {
-      if (!run.owns(path)) files.push(graph.intern(KeyKind.FILE, path));
+      if (run.owns(path)) continue;
+      files.push(graph.intern(KeyKind.FILE, path));
+      if (linkedTargets(context, path).length > 0) toLearn.set(path, true);
     }
     for (const program of stage.programs) {
       if (program.includes("/")) {
         const path = programPath(run, program, stage);
-        if (!isMadeOnTheWay(run, path, program, commandLine)) programFiles.set(path, true);
+        if (isMadeOnTheWay(run, path, program, commandLine)) continue;
+        toLearn.set(path, true);
         continue;
       }
       const built = builtProgram(context, program, stage);
-      if (built !== undefined) programFiles.set(built, true);
+      if (built !== undefined) toLearn.set(built, true);
       keys.push(...programKeys(context, program, stage));
     }
   }
-  if (programFiles.size === 0) return imply(run, step, keys, files);
-  addLinkedPaths(context, programFiles);
-  return learn(run, step, programFiles, undefined).then(() => {
+  if (toLearn.size === 0) return imply(run, step, keys, files);
+  addLinkedPaths(context, toLearn);
+  return learn(run, step, toLearn, undefined).then(() => {
     // A program that has just been built may have been looked for before.
     for (const key of keys) forgetSearch(run, key);
     return imply(run, step, keys, files);

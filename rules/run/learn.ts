@@ -2,6 +2,8 @@
 // A generated one may have been out of date at the time: then it is built, and the rule starts over.
 import { Edge, type Fingerprint, type KeyId, State, UNKNOWN } from "../../core/engine/key.ts";
 import { Interrupted } from "../../core/engine/task.ts";
+import { isOutside } from "../../core/files/paths.ts";
+import { realPathOf } from "../../core/files/probe.ts";
 import type { Stamp } from "../../core/files/stamp.ts";
 import { Flag, KeyKind, MISSING } from "../keys/catalogue.ts";
 import { queryKey } from "../keys/listing-query.ts";
@@ -30,7 +32,10 @@ export async function learn(
   const seen = valuesSeen(run, files, since);
   // A source's value may date from before a change that preceded the command.
   for (const key of files) if (graph.flags[key] === 0) engine.forget(key);
+  const tick = since?.tick ?? run.context.tick();
   await unlessInTheWay(run, run.update(files, "tentative"));
+  const renewed = linksToRemade(run, files, tick);
+  for (const key of renewed) engine.forget(key);
 
   const keys = keysToRecord(run, files);
   const start = await run.imply(step, keys);
@@ -43,7 +48,7 @@ export async function learn(
     if (found && graph.kind[key] === KeyKind.UNMAKEABLE && disk.statusOf(key) === undefined) {
       run.restartReason ??= `${path} was left from an earlier build when a command read it`;
     } else if ((finishedAt(run, key) ?? 0) <= since.tick) {
-      if (retouched?.has(path)) continue;
+      if (retouched?.has(path) || renewed.has(key)) continue;
       const value = correctedValue(run, key, found, since, earlierStamps.get(key));
       if (value !== undefined) run.trail.values[start + at] = value;
     } else if (graph.value[key] !== (found ? seen.get(key) : MISSING)) {
@@ -82,6 +87,18 @@ function valuesSeen(
     if (isCertain) seen.set(key, graph.value[key]);
   }
   return seen;
+}
+
+/** The sources that are only other names for files that rules have made since `tick`. Those files answer for them. */
+function linksToRemade(run: Run, files: readonly KeyId[], tick: number): Set<KeyId> {
+  const { graph, disk } = run.context;
+  const realPath = (key: KeyId): string | undefined => realPathOf(disk.pathOf(key));
+  const remade = new Set(files.filter((key) => (finishedAt(run, key) ?? 0) > tick).map(realPath));
+  remade.delete(undefined);
+  if (remade.size === 0) return new Set();
+  return new Set(
+    files.filter((key) => graph.flags[key] === 0 && !isOutside(graph.name(key)) && remade.has(realPath(key))),
+  );
 }
 
 /** Throws if a file's rule applies to it and has failed. */

@@ -10,10 +10,13 @@ const MAX_LINKS = 40;
 
 /**
  * Adds, for each path in the project, the names under which rules make what it leads to.
- * Gives the paths that are themselves symlinks.
+ * Gives the paths that are themselves symlinks. `folders` remembers where each folder really is.
  */
-export function addLinkedPaths({ root, rules }: Context, sightings: Map<string, boolean>): string[] {
-  const folders = new Map<string, string>();
+export function addLinkedPaths(
+  { root, rules }: Context,
+  sightings: Map<string, boolean>,
+  folders: Map<string, string> = new Map(),
+): string[] {
   const follow = (folder: string, links: number): string => {
     if (folder === "." || isOutside(folder) || links > MAX_LINKS) return folder;
     let real = folders.get(folder);
@@ -41,6 +44,32 @@ export function addLinkedPaths({ root, rules }: Context, sightings: Map<string, 
     }
   }
   return links;
+}
+
+const lookedUp = new WeakMap<
+  Context,
+  { of: ReadonlySet<string>; targets: Map<string, string[]>; folders: Map<string, string> }
+>();
+
+/**
+ * The same names for one path of a record. Many records share their paths, so each is looked at once in a build: a link
+ * that is pointed elsewhere later shows in the path's own value.
+ */
+export function linkedTargets(context: Context, path: string): readonly string[] {
+  let known = lookedUp.get(context);
+  // The top level may have declared more rules since.
+  if (known?.of !== context.rules.outputFolders) {
+    known = { of: context.rules.outputFolders, targets: new Map(), folders: new Map() };
+    lookedUp.set(context, known);
+  }
+  let targets = known.targets.get(path);
+  if (targets === undefined) {
+    const sightings = new Map([[path, false]]);
+    addLinkedPaths(context, sightings, known.folders);
+    targets = [...sightings.keys()].slice(1);
+    known.targets.set(path, targets);
+  }
+  return targets;
 }
 
 /** For the folders of a build's outputs: those that are symlinks, each after where it leads. */

@@ -9,10 +9,12 @@ import { Interrupted, type Task } from "../../core/engine/task.ts";
 import { type Invocation, withHost } from "../../core/process/host.ts";
 import type { Context } from "../context.ts";
 import { KeyKind, MISSING } from "../keys/catalogue.ts";
+import { keysOf } from "../keys/edges.ts";
 import { outputCount } from "../keys/makers.ts";
 import { builtProgram } from "../keys/program.ts";
 import { Caller, type Effect, never } from "./caller.ts";
 import type { Job } from "./job.ts";
+import { linkedTargets } from "./linked-paths.ts";
 import { decodeResult, type Reason, type RunNote, type Step } from "./note.ts";
 import { changeOf, EDITED } from "./reasons.ts";
 
@@ -104,7 +106,7 @@ class Rehearsal extends Caller {
     this.effectsInFlight++;
     const report = this.observer?.effect(this, effect);
     await undefined;
-    const news = effect.invocation && this.#newlyMade(step, effect.invocation);
+    const news = (effect.invocation && this.#newlyMade(step, effect.invocation)) ?? this.#newlyLinked(step);
     if (news !== undefined) {
       this.#drop({ text: `a rule now makes ${news}` });
       return never();
@@ -191,6 +193,24 @@ class Rehearsal extends Caller {
       (path) => rules.makesFilesIn(path) && !rules.covers(path),
     );
     return folder && `files in ${folder}`;
+  }
+
+  /** Likewise, a target that a symlink among the step's inputs leads to. */
+  #newlyLinked({ implied = [] }: Step): string | undefined {
+    const { graph } = this.context;
+    const { edges } = this.#record;
+    let recorded: Set<string> | undefined;
+    for (const [start, end] of implied) {
+      for (let at = start; at < end; at++) {
+        const key = edges[at] & Edge.KEY;
+        if (graph.kind[key] !== KeyKind.FILE) continue;
+        for (const target of linkedTargets(this.context, graph.name(key))) {
+          recorded ??= new Set(keysOf(edges).map((each) => graph.name(each)));
+          if (!recorded.has(target) && !this.owns(target)) return target;
+        }
+      }
+    }
+    return undefined;
   }
 
   /** The places of the next edges that the action asked for itself, if they are for these keys. */
