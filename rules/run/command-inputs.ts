@@ -15,7 +15,13 @@ import { faultOf } from "./need-paths.ts";
 import type { Step } from "./note.ts";
 import type { Run } from "./run.ts";
 
-export function dependOnInputs(run: Run, step: Step, { stages, commandLine }: Invocation): Eventually<void> {
+/** Adds to `guessed` the programs that are left to guessed-programs.ts. */
+export function dependOnInputs(
+  run: Run,
+  step: Step,
+  { stages, commandLine, mode }: Invocation,
+  guessed: string[],
+): Eventually<void> {
   const { context } = run;
   const { graph, root } = context;
   // The top level runs in every build, and the rules that might make its programs are not declared yet.
@@ -37,6 +43,9 @@ export function dependOnInputs(run: Run, step: Step, { stages, commandLine }: In
         const path = programPath(run, program, stage);
         if (isMadeOnTheWay(run, path, program, commandLine)) continue;
         toLearn.set(path, true);
+        // A name that the text does not hold was put together from a `cd`.
+        const isGuess = !commandLine.includes(program) && /\bcd\s/.test(commandLine);
+        if (isGuess && mode !== "background" && !context.rules.covers(path)) guessed.push(path);
         continue;
       }
       const built = builtProgram(context, program, stage);
@@ -46,6 +55,7 @@ export function dependOnInputs(run: Run, step: Step, { stages, commandLine }: In
   }
   if (toLearn.size === 0) return imply(run, step, keys, files);
   addLinkedPaths(context, toLearn);
+  for (const path of guessed) toLearn.delete(path);
   return learn(run, step, toLearn, undefined).then(() => {
     // A program that has just been built may have been looked for before.
     for (const key of keys) forgetSearch(run, key);

@@ -7,6 +7,7 @@ import type { Invocation, Outcome } from "../../core/process/host.ts";
 import type { Place } from "../../core/process/places/place.ts";
 import { settingKey } from "../keys/setting.ts";
 import { dependOnInputs } from "./command-inputs.ts";
+import { watchPrograms } from "./guessed-programs.ts";
 import { inputCheck } from "./moved-inputs.ts";
 import type { Step } from "./note.ts";
 import type { Run, Start } from "./run.ts";
@@ -23,8 +24,10 @@ export async function runCommand(
   const { context, seat, job } = run;
   // Never at once, so that the calls made together with this one find the trail as they do in a rehearsal.
   await SETTLED;
-  const inputs = dependOnInputs(run, step, invocation);
+  const guessed: string[] = [];
+  const inputs = dependOnInputs(run, step, invocation, guessed);
   if (inputs) await inputs;
+  const learnPrograms = guessed.length > 0 ? watchPrograms(run, step, guessed) : undefined;
   if (invocation.mode === "background") {
     const ended = context.workspace.background.add(run.task.key, (cancellation) =>
       launch(run, step, invocation, cancellation),
@@ -48,13 +51,14 @@ export async function runCommand(
     run.openStreams++;
     outcome = await start().finally(() => run.openStreams--);
   }
-  if (outcome.accesses && run.cancellation.isCancelled && outcome.error === undefined) {
+  if ((outcome.accesses || learnPrograms) && run.cancellation.isCancelled && outcome.error === undefined) {
     // It ended just as it was stopped. Its inputs can no longer be learnt, so its rule must not pass for finished.
     throw new Interrupted("The build is stopping.");
   }
   if (outcome.accesses && !run.cancellation.isCancelled) {
     await (await traces()).useTrace(run, step, invocation, outcome);
   }
+  if (learnPrograms && !run.cancellation.isCancelled) await learnPrograms(outcome.start);
   if (outcome.lacksTrace && invocation.stages.some((stage) => stage.autoDeps)) distrust(run, invocation);
   return unwrap(outcome);
 }
