@@ -1,10 +1,11 @@
 // An input that changed while its rule ran may have been read in either state, so it is recorded as unknown.
 import type { Graph } from "../../core/engine/graph.ts";
 import { Edge, type Fingerprint, type KeyId, UNKNOWN } from "../../core/engine/key.ts";
-import { isOutside } from "../../core/files/paths.ts";
+import { isOutside, isWithin } from "../../core/files/paths.ts";
 import { entryAt } from "../../core/files/probe.ts";
 import { ABSENT, addStamp, NO_STAMP, type Stamp, type Status } from "../../core/files/stamp.ts";
-import { DIRECTORY, KeyKind, MISSING, SPECIAL } from "../keys/catalogue.ts";
+import { DIRECTORY, Flag, KeyKind, MISSING, SPECIAL } from "../keys/catalogue.ts";
+import { outputCount, recordedOutputs } from "../keys/makers.ts";
 import type { Run } from "./run.ts";
 
 export function markMovedInputs(run: Run): void {
@@ -21,9 +22,11 @@ export function markMovedInputs(run: Run): void {
       moved.add(graph.name(behind));
       continue;
     }
-    if (!Number.isNaN(values[at]) && (at < confirmed || !hasMoved(run, key, at))) continue;
+    const isAsRead = !Number.isNaN(values[at]) && (at < confirmed || !hasMoved(run, key, at));
+    const changed = isAsRead ? editedPart(run, key) : key;
+    if (changed === undefined) continue;
     values[at] = UNKNOWN;
-    moved.add(graph.name(key));
+    moved.add(graph.name(changed));
   }
   // A watch builds again by itself.
   if (moved.size === 0 || run.context.workspace.standing) return;
@@ -52,11 +55,35 @@ function movedBehind(run: Run, edge: number): KeyId | undefined {
   if (graph.kind[key] !== KeyKind.PHONY || edge & Edge.ORDER_ONLY) return undefined;
   const keys = new Set([key]);
   for (const next of keys) {
-    if (isContent(graph, next, graph.value[next]) && differs(next)) return next;
+    const changed = isContent(graph, next, graph.value[next]) && (differs(next) ? next : editedPart(run, next));
+    if (changed) return changed;
     if (graph.kind[next] !== KeyKind.PHONY || run.context.rules.phonyFor(graph.name(next))?.rule.action) continue;
     for (const below of graph.dependenciesOf(next, Edge.ORDER_ONLY)) keys.add(below);
   }
   return undefined;
+}
+
+/** Each dependant looks at them all, which for the likes of node_modules would take longer than its command. */
+const MAX_PARTS = 1000;
+
+/** A file that is no longer as it was made, among those that a target stands for: in its directory, or produced with it. */
+function editedPart({ context: { graph, disk, rules } }: Run, key: KeyId): KeyId | undefined {
+  if (graph.flags[key] === 0) return undefined;
+  const isFollower = (graph.flags[key] & Flag.FOLLOWER) !== 0;
+  // Of the followers, only a folder has no stamp.
+  if (isFollower && graph.stamp[key] !== NO_STAMP) return undefined;
+  const maker = isFollower ? graph.dependenciesOf(key)[0] : key;
+  const count = outputCount(graph, maker);
+  if (count === 0 || count > MAX_PARTS) return undefined;
+  const name = graph.name(key);
+  const outs = isFollower ? undefined : rules.ruleFor(name)?.outs;
+  return recordedOutputs(graph, maker).find(([part, value]) => {
+    const path = graph.name(part);
+    const counts = isWithin(path, name) ? path !== name : outs?.every((out) => !isWithin(path, out));
+    if (!counts) return false;
+    // Tools leave their caches in the folders that they read, which must not keep them from ever being up to date.
+    return !disk.statusOf(part)?.own.isDirectory() && disk.measureNow(part).value !== value;
+  })?.[0];
 }
 
 /** A path that has appeared shows as a change by itself. */
