@@ -60,11 +60,12 @@ function compare(run: Run, globs: string[], files: KeyId[], start: number): Pick
   const changed = paths.filter((path, at) => !isIncremental || before.get(path) !== run.trail.values[start + at]);
   for (const path of paths) before.delete(path);
 
-  // Should the caller fail, it may have acted on these, so they count as changed even if they are changed back.
-  if (last && changed.length + before.size > 0 && !run.context.workspace.options.readOnly) {
-    const told = new Set([...changed, ...before.keys()]);
-    const files = last.files.map(([path, value]): Snapshot["files"][number] => [path, told.has(path) ? null : value]);
-    store.setNote(key, { ...last, files } satisfies Snapshot);
+  // Should the caller fail, it may have acted on these, so they count as changed even if they are changed back,
+  // and as deleted even if no success ever saw them.
+  if (changed.length + before.size > 0 && !run.context.workspace.options.readOnly) {
+    const told = new Map(last?.files);
+    for (const path of [...changed, ...before.keys()]) told.set(path, null);
+    store.setNote(key, { source: last?.source ?? 0, files: [...told] } satisfies Snapshot);
   }
   if (changed.length + before.size > 0 || last?.source !== script.source) {
     run.onSuccess.push(() => {

@@ -168,6 +168,15 @@ test("stale() is remembered only if its caller succeeds, and for each caller apa
   p.remove("broken");
   assert.equal(await ask("ask-2"), "a.c -");
   assert.equal(await ask("ask-2"), "none");
+
+  // So is deleting a file that only a failed run was told of, even the caller's first.
+  for (const [caller, others] of Object.entries({ "ask-2": "", "ask-3": "a.c " })) {
+    for (const name of ["new.c", "broken"]) p.write(name, "");
+    assert.equal(await ask(caller), `${others}new.c -`);
+    for (const name of ["new.c", "broken"]) p.remove(name);
+    assert.equal(await ask(caller), `${others}- new.c`);
+    assert.equal(await ask(caller), "none");
+  }
 });
 
 test("in a rule, stale() gives all files if the rule runs for any other reason", async (t) => {
