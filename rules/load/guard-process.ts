@@ -1,6 +1,6 @@
 // `process` and `console` as a build file gets them: variables are tracked by name, and a rehearsal prints nothing.
 import { type Setting, settingKey } from "../keys/setting.ts";
-import { currentCaller } from "../run/caller.ts";
+import { type Caller, currentCaller } from "../run/caller.ts";
 import { Run } from "../run/run.ts";
 import { reachOut } from "./guards.ts";
 
@@ -35,12 +35,23 @@ function readVariable(name: string | symbol): string | undefined {
   return process.env[name as string];
 }
 
+/** Those who have listed the variables, and so already depend on which are set. */
+const listers = new WeakSet<Caller>();
+
 const env: NodeJS.ProcessEnv = new Proxy(process.env, {
   get: (_, name) => readVariable(name),
   has: (_, name) => readVariable(name) !== undefined,
   set: (_, name, value) => setVariable(String(name), String(value)),
   deleteProperty: (_, name) => setVariable(String(name), undefined),
+  // `Object.hasOwn` comes here, but so does `Object.keys` for every name, which must not depend on their values.
+  getOwnPropertyDescriptor(real, name) {
+    const caller = currentCaller();
+    if (caller && !listers.has(caller)) readVariable(name);
+    return Reflect.getOwnPropertyDescriptor(real, name);
+  },
   ownKeys() {
+    const caller = currentCaller();
+    if (caller) listers.add(caller);
     relyOn("variables");
     return Object.keys(process.env);
   },

@@ -249,3 +249,21 @@ test("what a package gave the top level may reach the world unseen, so every rul
   await p.runs(["out"]);
   assert.equal(p.read("out"), "2");
 });
+
+test("asking whether a variable is set depends on it, and listing the variables not on their values", async (t) => {
+  const forms = {
+    in: `"SETTING" in process.env`,
+    hasOwn: `Object.hasOwn(process.env, "SETTING")`,
+    method: `process.env.hasOwnProperty("SETTING")`,
+    descriptor: `Object.getOwnPropertyDescriptor(process.env, "SETTING")?.value`,
+    keys: `Object.keys(process.env).includes("SETTING")`,
+  };
+  const lines = Object.entries(forms).map(
+    ([name, form]) => `want("${name}"); rule("${name}", ({ out }) => writeText(out, String(Boolean(${form}))));`,
+  );
+  const p = project(t, { "Makefile.ts": rules`${lines.join("\n")}` });
+  await p.run([], { env: { OTHER: "1" } });
+  await p.run([], { env: { OTHER: "1", SETTING: "1" } });
+  for (const name of Object.keys(forms)) assert.equal(p.read(name), "true", name);
+  assert.match((await p.run([], { env: { OTHER: "2", SETTING: "1" } })).stderr, /nothing to do/);
+});
