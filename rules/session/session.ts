@@ -32,7 +32,8 @@ import { requestedKeys } from "./targets.ts";
 import { adoptEditedOrphans, dropUnusedKeys, removeTriedFolders, warnOfDisplaced } from "./upkeep.ts";
 import { ANCESTORS_VARIABLE, type Workspace } from "./workspace.ts";
 
-const NEVER_SETTLES = "It awaits a promise that can never settle: nothing is left running that could resolve it.";
+const NEVER_SETTLES =
+  "It awaits a promise that can never settle: nothing is left running that could resolve it. If actions share it through a variable, use memo() instead.";
 
 export class Session implements Context {
   readonly workspace: Workspace;

@@ -267,3 +267,14 @@ test("asking whether a variable is set depends on it, and listing the variables 
   for (const name of Object.keys(forms)) assert.equal(p.read(name), "true", name);
   assert.match((await p.run([], { env: { OTHER: "2", SETTING: "1" } })).stderr, /nothing to do/);
 });
+
+test("a promise that a dropped rehearsal left for other actions is explained", async (t) => {
+  const p = project(t, {
+    flags: "1",
+    "Makefile.ts": rules`let flags; want("out"); rule("out", async ({ out }) => writeText(out, await (flags ??= readText("flags"))));`,
+  });
+  await p.run([]);
+  p.write("flags", "2");
+  p.edit("Makefile.ts", "want(", `phony("another", () => {}); want(`);
+  assert.match((await p.run([])).stderr, /can never settle.*memo\(\)/);
+});
