@@ -1,6 +1,6 @@
 // Removes outputs.
 // Only what tcmake made and is unchanged since goes, never through a symlink, and a folder only once it is empty.
-import { lstatSync, readdirSync, rmdirSync, type Stats, unlinkSync } from "node:fs";
+import { chmodSync, lstatSync, readdirSync, rmdirSync, type Stats, unlinkSync } from "node:fs";
 import { ancestorsOf, childOf, parentOf } from "../../core/files/paths.ts";
 import { firstFew } from "../../core/wording.ts";
 import type { Context } from "../context.ts";
@@ -101,9 +101,25 @@ class Removal {
   }
 
   #remove(path: string, remove: (absolute: string) => void, into: string[]): void {
-    if (!this.#context.workspace.options.readOnly) remove(this.#context.root.absolute(path));
+    if (!this.#context.workspace.options.readOnly) {
+      const relock = this.#unlock(parentOf(path));
+      try {
+        remove(this.#context.root.absolute(path));
+      } finally {
+        relock?.();
+      }
+    }
     this.#gone.add(path);
     into.push(path);
+  }
+
+  /** Nothing can be taken out of a read-only folder, so one that a rule made is opened. Gives what undoes that. */
+  #unlock(folder: string): (() => void) | undefined {
+    const { graph, root } = this.#context;
+    const mode = makerOf(graph, folder) === 0 ? undefined : this.#statsOf(folder)?.mode;
+    if (mode === undefined || mode & 0o200) return undefined;
+    chmodSync(root.absolute(folder), mode | 0o200);
+    return () => chmodSync(root.absolute(folder), mode);
   }
 
   #keep(path: string, why: string): void {

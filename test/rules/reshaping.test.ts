@@ -1,5 +1,6 @@
 // What earlier builds left must not be in the way once the outputs have another shape or another rule.
 import assert from "node:assert/strict";
+import { statSync } from "node:fs";
 import { test } from "node:test";
 import { needs } from "../support/needs.ts";
 import { project, rules } from "../support/project.ts";
@@ -79,3 +80,21 @@ test(
     assert.equal(p.has("o"), false);
   },
 );
+
+test("--clean and --prune open the read-only folders that a rule made", isRoot ? needs("setpriv") : {}, async (t) => {
+  const prefix = isRoot ? ["setpriv", "--bounding-set=-dac_override", "--inh-caps=-all"] : [];
+  const p = project(t, {
+    "Makefile.ts": rules`
+      want("none"); phony("none", () => {});
+      rule("o/", () => $'mkdir -p o/deep/empty; echo > o/deep/a; chmod -R a-w o');
+      rule("p/", () => $'mkdir p; echo > p/a; echo > p/b; chmod a-w p');`,
+  });
+  for (const flags of [["--clean"], ["--prune"]]) {
+    await p.run(["o", "p"], { prefix });
+    p.write("p/b", "edited");
+    const { status, stderr } = await p.run(flags, { prefix });
+    assert.equal(status, 0, stderr);
+    assert.deepEqual(["o", "p/a", "p/b"].map(p.has, p), [false, false, true]);
+    assert.equal(statSync(p.path("p")).mode & 0o200, 0, "a folder that stays keeps its mode");
+  }
+});
