@@ -2,6 +2,7 @@
 // turns out to differ from what a record says, so a rebuild costs what changed and not the size of the project.
 import type { Graph } from "../../core/engine/graph.ts";
 import { Edge, type KeyId, State } from "../../core/engine/key.ts";
+import type { Stamp } from "../../core/files/stamp.ts";
 import type { Context } from "../context.ts";
 import { Flag, KeyKind } from "../keys/catalogue.ts";
 import { answerAgain } from "../keys/listing-query.ts";
@@ -22,6 +23,8 @@ export interface LastBuild {
 }
 
 export class Changes {
+  /** By path: outputs that are no cause for a build while they have these stamps. */
+  excused: ReadonlyMap<string, Stamp> = new Map();
   readonly #set: WatchSet;
   readonly #graph: Graph;
   /** What looks during the build have found. */
@@ -61,6 +64,7 @@ export class Changes {
     const graph = this.#graph;
     const hints = this.#set.takeHints();
     context.disk.stamps.discard();
+    if (this.excused.size > 0) for (const key of hints.keys) if (this.#isExcused(context, key)) hints.keys.delete(key);
     for (const key of hints.keys) if (this.#set.has(key)) this.#inspect(context, key, hints);
     const names = this.#answerQueries(context, hints);
     context.disk.stamps.discard();
@@ -118,6 +122,11 @@ export class Changes {
       else if (flags[key] & Flag.RULED && code[key] === 0) disowned.push(key);
     }
     this.unsettle([...disowned, ...this.#set.volatile]);
+  }
+
+  #isExcused({ disk }: Context, key: KeyId): boolean {
+    const stamp = isListing(this.#graph, key) ? undefined : this.excused.get(this.#graph.name(key));
+    return stamp !== undefined && stamp === disk.statusOf(key)?.stamp;
   }
 
   #inspect(context: Context, key: KeyId, { unproven }: Hints): Finding {

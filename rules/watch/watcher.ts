@@ -10,6 +10,7 @@ import { Builder, type Built } from "./builder.ts";
 import type { Causes } from "./changes.ts";
 import { Echoes } from "./echoes.ts";
 import { Lookout } from "./lookout.ts";
+import { Rivals } from "./rivals.ts";
 
 export interface WatchListener {
   onSession?(session: Session): void;
@@ -34,6 +35,7 @@ export class Watcher {
   readonly #lookout: Lookout;
   readonly #builder: Builder;
   readonly #echoes: Echoes;
+  readonly #rivals: Rivals;
   /** What has changed since the last result. */
   readonly #changed = new Set<string>();
   /** What ran to its end in the builds that were cut short since. */
@@ -41,6 +43,7 @@ export class Watcher {
   #isFirst = true;
   #complete = false;
   #asked = false;
+  #hasGivenWay = false;
   #wake: { resolve(): void; onHint: boolean } | undefined;
 
   /** Throws if there is no build file. */
@@ -58,6 +61,7 @@ export class Watcher {
     this.#workspace.standing = new Set();
     this.#echoes = new Echoes(this.#workspace.root);
     this.#lookout = new Lookout(this.#workspace, () => this.#wake?.onHint && this.#wake.resolve());
+    this.#rivals = new Rivals(this.#lookout);
     this.#builder = new Builder(this.#workspace, this.#lookout, this.#echoes, (session) =>
       listener.onSession?.(session),
     );
@@ -115,6 +119,7 @@ export class Watcher {
   async #awaitCause({ result, overtaken }: Built): Promise<void> {
     const isCutShort = (overtaken || this.#asked) && !result.ok && result.failures.length === 0;
     this.#complete = result.ok;
+    this.#rivals.noteBuild(this.#builder.session as Session, this.#changed);
     this.#options.rebuild &&= isCutShort;
     // Setting up the watches of a large project takes a while. Later results wait for the look, so that an edit made in
     // answer to one is not put down to the build.
@@ -134,6 +139,21 @@ export class Watcher {
     if (causes.size > 0) await this.#sleep(this.#echoes.pauseMs);
     else if (!isCutShort && !this.#asked) causes = await this.#idle();
     await this.#awaitQuiet(causes);
+    while (!isCutShort && (await this.#givesWay())) {
+      this.#complete = result.ok;
+      await this.#awaitQuiet(await this.#idle());
+    }
+  }
+
+  /** Whether what has changed is the work of another watch, which would only do it again. */
+  async #givesWay(): Promise<boolean> {
+    if (this.#asked || this.#closed || !(await this.#rivals.giveWay(this.#changed))) return false;
+    const [name] = this.#changed;
+    const message = `Another watch in this folder makes ${name} again whenever this one has, so it is left as that one made it. Give one watch all the targets, or each its own outputs.`;
+    if (!this.#hasGivenWay) this.#options.onEvent?.({ type: "warning", message });
+    this.#hasGivenWay = true;
+    this.#changed.clear();
+    return true;
   }
 
   #report(result: BuildResult, isCutShort: boolean): void {
