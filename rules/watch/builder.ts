@@ -1,8 +1,9 @@
 // The builds of a watch, one after another in one workspace.
 // The build file stays loaded until something that it rests on changes.
+import { existsSync } from "node:fs";
 import type { BuildEvent } from "../../core/engine/events.ts";
 import { type KeyId, State } from "../../core/engine/key.ts";
-import { toError } from "../errors.ts";
+import { LoadError, toError } from "../errors.ts";
 import { KeyKind } from "../keys/catalogue.ts";
 import { Script } from "../load/script.ts";
 import type { BuildResult } from "../session/result.ts";
@@ -148,7 +149,9 @@ export class Builder {
     set.hasShrunk = true;
     const variables = { ...process.env };
     const began = workspace.clock.now();
-    const loaded = await session.load();
+    const isGone = workspace.buildFile !== undefined && !existsSync(workspace.buildFile);
+    if (isGone) session.failStray(new LoadError("It has been removed. The watch goes on when it is back."));
+    const loaded = !isGone && (await session.load());
     const { script } = session;
     this.#variables = Object.keys(script.variablesSet).map((name) => [name, variables[name]]);
     const unread = session.failures.flatMap(({ error }) => (error as { files?: string[] }).files ?? []);

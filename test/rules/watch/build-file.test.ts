@@ -215,3 +215,11 @@ test("a scratch file that the top level makes, reads and removes sets off nothin
   });
   assert.equal(watch.sessions, 1);
 });
+
+test("a build file that is removed is said to be gone, and is loaded when it is back", async (t) => {
+  const { p, watch } = await watched(t, { "Makefile.ts": COPIES, "src/a.txt": "a" });
+  p.remove("Makefile.ts");
+  assert.match((await watch.next()).failures[0].error.message, /^It has been removed/);
+  p.write("Makefile.ts", COPIES);
+  await watch.runs([]);
+});
