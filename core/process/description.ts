@@ -1,5 +1,5 @@
 // What a Command holds: a list of stages, and the ways to add to it.
-import { checkOptions, type Options } from "./options.ts";
+import { checkOptions, isRecord, type Options } from "./options.ts";
 import { checkText, describeValue } from "./quote.ts";
 import { type Wanted, wantedBy } from "./results.ts";
 import { appendWords } from "./sh/template.ts";
@@ -26,12 +26,15 @@ export function describe(body: Body): Description {
 }
 
 export function extend(description: Description, parts: readonly unknown[]): Description {
+  if (parts.length > 1 && Array.isArray(parts[0]) && "raw" in parts[0]) {
+    throw new TypeError("Only $ is a tag: write $`…` to fill in values, or give the words in parentheses.");
+  }
   let steps = description;
   for (const part of parts) {
     if (part === undefined) continue;
     if (typeof part === "string" || Array.isArray(part)) {
       steps = changeLast(steps, (step) => ({ ...step, body: addWords(step.body, part) }));
-    } else if (typeof part === "object" && part !== null && !("then" in part)) {
+    } else if (isRecord(part)) {
       const wanted = wantedBy(part);
       steps = wanted ? addWanted(steps, wanted) : addOptions(steps, checkOptions(part));
     } else {

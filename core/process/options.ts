@@ -1,7 +1,7 @@
 // The options of a command, and their check at the entrance.
 import { didYouMean } from "../wording.ts";
 import type { FileAccess } from "./launcher.ts";
-import { checkText, describeValue } from "./quote.ts";
+import { checkText, classOf, describeValue } from "./quote.ts";
 
 export interface CmdOptions {
   /** Successive values nest. */
@@ -65,8 +65,10 @@ function satisfying(wanted: string, holds: (value: unknown) => boolean): Check {
   return (value, name) => (holds(value) ? value : wrong(name, wanted, value));
 }
 
-function isRecord(value: unknown): value is Record<string, unknown> {
-  return typeof value === "object" && value !== null && !(Symbol.iterator in value) && !("then" in value);
+/** A URL or a Date has no fields of its own, and would pass for an empty set of options. */
+export function isRecord(value: unknown): value is Record<string, unknown> {
+  if (typeof value !== "object" || value === null || Symbol.iterator in value || "then" in value) return false;
+  return classOf(value) === "Object" || Object.keys(value).length > 0;
 }
 
 const text: Check = (value, name) => {

@@ -45,5 +45,12 @@ export function describeValue(value: unknown): string {
   if (Array.isArray(value)) return "an array";
   if (typeof value !== "object") return `a ${typeof value}`;
   if ("toShell" in value) return "a Command (for its output, await its .text())";
-  return "then" in value ? "a promise (await it first)" : "an object";
+  if ("then" in value) return "a promise (await it first)";
+  const name = Buffer.isBuffer(value) ? "Buffer" : classOf(value);
+  return name === "Object" ? "an object" : `${/^[AEIO]/.test(name) ? "an" : "a"} ${name}`;
+}
+
+/** "Object" for a plain object, and for an instance of a class that is not built in. */
+export function classOf(value: object): string {
+  return Object.prototype.toString.call(value).slice("[object ".length, -1);
 }

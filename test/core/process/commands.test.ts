@@ -68,10 +68,16 @@ describe("making a command", () => {
       [Promise.resolve("a"), /await it first/],
       [null, /not null/],
       [[5], /must be a string, not 5/],
+      ...[new URL("file:///a"), new Date(), /a/, new Error("a"), Buffer.from("a"), new Set(["a"])].flatMap((value) => [
+        [value, new RegExp(`A part of a command .* not an? ${value.constructor.name}\\.`)],
+        [{ addEnv: value }, /addEnv must be an object of strings/],
+      ]),
     ];
     for (const [part, message] of cases) assert.throws(() => cmd("true", part), message);
     assert.throws(() => command("ls", { cwd: "/" }), /arguments as an array/);
     assert.throws(() => $("ls"), /\$ is a tag/);
+    assert.throws(() => cmd`rm -r ${"a b"}/c`, /Only \$ is a tag/);
+    assert.throws(() => cmd("rm").with`${"a b"}/c`, /Only \$ is a tag/);
     assert.throws(() => sh`ls`, /sh takes a string/);
   });
 
