@@ -36,6 +36,21 @@ export class Keys {
     this.#update();
   }
 
+  /** While none of the user's code runs, SIGQUIT can wait for the terminal to be restored. */
+  setIdle(isIdle: boolean): void {
+    process.off("SIGQUIT", this.#quit);
+    if (!isIdle) return;
+    // A shell sends no signal to a running job that it brings to the foreground.
+    this.#update();
+    if (this.#listening) process.on("SIGQUIT", this.#quit);
+  }
+
+  readonly #quit = (): void => {
+    this.setIdle(false);
+    this.#listen(false);
+    process.kill(process.pid, "SIGQUIT");
+  };
+
   #update(): void {
     this.#listen(this.#holds === 0 && ownsTerminal());
   }
@@ -47,6 +62,7 @@ export class Keys {
     // A terminal that has hung up refuses everything, and SIGHUP follows.
     if (stdin.listenerCount("error") === 0) stdin.on("error", () => {});
     stdin.setRawMode(on);
+    if (on) keepQuitKey();
     if (on) stdin.on("data", this.#receive).resume().unref();
     else stdin.off("data", this.#receive).pause();
   }
@@ -62,6 +78,12 @@ export class Keys {
       }
     }
   };
+}
+
+/** Code that is stuck in a loop reads no keys, so Ctrl-\ has to stay a signal. Node's raw mode has no such setting. */
+function keepQuitKey(): void {
+  const { spawnSync } = loadModule<typeof import("node:child_process")>("node:child_process");
+  spawnSync("stty", ["isig", "intr", "undef", "susp", "undef"], { stdio: [0, "ignore", "ignore"] });
 }
 
 /** A job in the background would be stopped for touching the terminal. */

@@ -15,9 +15,13 @@ export async function watchTargets(request: Request): Promise<number> {
     request.options.onEvent?.(event);
   };
   const watcher = new Watcher({ ...request.options, onEvent }, libraries, {
-    onSession: (session) => request.attach(session),
+    onSession(session) {
+      keys.setIdle(false);
+      request.attach(session);
+    },
     onResult: (result, changed) => display.finish(result, { cause: describeChanges(changed) }),
     onIdle() {
+      keys.setIdle(true);
       const help = keys.listening ? " (Enter rebuilds, q quits)" : "";
       if (flags.silent === undefined) output.write("stderr", `tcmake: watching for changes${help}\n`);
     },

@@ -98,13 +98,14 @@ const ON_A_TERMINAL = [
   "import pty, sys; pty.spawn(sys.argv[1:])",
   "sh",
   "-c",
-  'trap : INT; stty -g; "$@"; echo "status $?"; stty -g',
+  'trap : INT QUIT; ulimit -c 0; stty -g; "$@"; echo "status $?"; stty -g',
   "sh",
 ];
 
 for (const [name, key, status] of [
   ["q", "q", 0],
   ["Ctrl-C", "\x03", 130],
+  ["Ctrl-\\", "\x1c", 131],
 ]) {
   test(`Enter builds again, and ${name} leaves with the terminal restored`, needs("python3"), async (t) => {
     const p = project(t, { "Makefile.ts": rules`want("greet"); phony("greet", () => $'echo hello >> log');` });
@@ -132,4 +133,17 @@ test("an interactive command gets the keys, and the watch gets them back", needs
   assert.equal(p.read("name"), "quentin\n");
   child.stdin.write("q");
   await until(/status 0/);
+});
+
+test("Ctrl-\\ ends a watch whose action is stuck in a loop", needs("python3"), async (t) => {
+  const p = project(t, {
+    "Makefile.ts": rules`import { writeSync } from "node:fs";
+      want("spin"); phony("spin", () => { writeSync(2, "stuck\n"); for (const end = Date.now() + 20_000; Date.now() < end; );
+        writeSync(2, "gave up\n"); });`,
+  });
+  const { child, until, seen } = p.start(["--watch"], { prefix: ON_A_TERMINAL });
+  await until(/stuck/);
+  child.stdin.write("\x1c");
+  await until(/status 131/);
+  assert.doesNotMatch(seen.stdout, /gave up/);
 });
