@@ -40,6 +40,8 @@ export class Builder {
   #commands = new RunningCommands();
   /** Undefined if it has to be loaded. */
   #script: Script | undefined;
+  /** Of the last load that succeeded. */
+  #code: number | undefined;
   /** Whether it took in something that cannot be watched, and so is loaded for every build. */
   #isVolatile = false;
   /** The values that variables had before the build file set them. */
@@ -123,13 +125,12 @@ export class Builder {
   async #make(): Promise<Session> {
     const { root, options } = this.#workspace;
     const loaded = this.#script;
-    const former = this.session?.code;
     const session = new Session(this.#workspace, loaded ?? new Script(root, options.version, true));
     this.session = session;
     this.#onSession(session);
     this.#peekSoon(session, new Set(), PEEK_MS);
     try {
-      if (loaded === undefined && !(await this.#load(session, former))) return session;
+      if (loaded === undefined && !(await this.#load(session))) return session;
       this.targets = await session.make();
     } catch (error) {
       session.failStray(toError(error));
@@ -140,7 +141,7 @@ export class Builder {
     return session;
   }
 
-  async #load(session: Session, formerCode: number | undefined): Promise<boolean> {
+  async #load(session: Session): Promise<boolean> {
     const { graph, workspace } = session;
     const { scriptFiles, set } = this.#lookout;
     await workspace.background.stop(this.#top);
@@ -163,8 +164,13 @@ export class Builder {
     this.#script = script;
     const { ran, spawned } = this.#commands.topLevel;
     this.#isVolatile = (script.volatile || ran) && !spawned;
-    // They are about to run again, perhaps under other names, and need their ports.
-    if (script.code !== formerCode) await workspace.background.stopWhere((key) => graph.kind[key] === KeyKind.PHONY);
+    if (script.code !== this.#code) {
+      // The phonies are about to run again, perhaps under other names, and need their ports.
+      await workspace.background.stopWhere((key) => graph.kind[key] === KeyKind.PHONY);
+      // Even if this build does not get to them, and the edit is then undone.
+      workspace.standing?.clear();
+    }
+    this.#code = script.code;
     return true;
   }
 

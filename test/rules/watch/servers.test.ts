@@ -111,3 +111,20 @@ test("what depends on a phony runs when that has, and not otherwise", async (t) 
   await watch.close();
   await p.runs(["check", "out"]);
 });
+
+for (const [what, slip, ran] of [
+  ["does not compile", ["want(", "want(("], []],
+  ["throws", ["want(", 'throw new Error("slip"); want('], []],
+  ["wants an unknown target", ['want("serve"', 'want("srve"'], ["serve"]],
+]) {
+  test(`a server is up again once a build file that ${what} is put back`, onLinux, async (t) => {
+    const { p, watch } = await watched(t, files());
+    const first = await nextServer(p, watch);
+    const text = p.read("Makefile.ts");
+    p.edit("Makefile.ts", ...slip);
+    assert.equal((await watch.next()).ok, false);
+    p.write("Makefile.ts", text);
+    await watch.runs(ran);
+    assert.ok(stateOf(ran.length > 0 ? await nextServer(p, watch, first) : first));
+  });
+}
