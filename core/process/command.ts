@@ -7,6 +7,7 @@ import { scopes } from "./host.ts";
 import { perform } from "./invocation.ts";
 import { withoutFilters } from "./known-filters.ts";
 import { streamLines } from "./lines.ts";
+import type { Link } from "./link.ts";
 import type { CmdOptions } from "./options.ts";
 import type { Origin } from "./origin.ts";
 import { draftPlan, makePlan, type Plan } from "./plan.ts";
@@ -127,11 +128,17 @@ export class CommandValue<Result> implements Command<Result> {
   }
 
   spawn(): Process<Result> {
-    return spawnProcess((link) => perform(this.#use(), this.#origin, "background", link) as Promise<Result>);
+    return spawnProcess(this.#inBackground());
   }
 
   open(): Process<Result> & { stdin: Writable; stdout: Readable; stderr: Readable } {
-    return openProcess((link) => perform(this.#use(), this.#origin, "background", link) as Promise<Result>);
+    return openProcess(this.#inBackground());
+  }
+
+  /** Throws if it is ill-formed: a rejection would go unseen by a caller who never waits. */
+  #inBackground(): (link: Link) => Promise<Result> {
+    CommandValue.planOf(this);
+    return (link) => perform(this.#description, this.#origin, "background", link) as Promise<Result>;
   }
 
   toShell(): string {

@@ -210,6 +210,13 @@ describe("background processes", () => {
     assert.equal((await failure(process.wait())).reason, "spawn");
   });
 
+  test("one that is ill-formed throws at once, since nobody may ever ask", () => {
+    for (const command of [cmd("server > log"), cmd(), cmd("server", { interactive: true, idleTimeoutMs: 1 })]) {
+      assert.throws(() => command.spawn(), TypeError);
+      assert.throws(() => command.open(), TypeError);
+    }
+  });
+
   test("kill ends the whole tree before wait settles", async () => {
     const process = sh("(trap 'sleep 0.2; exit' TERM; sh -c 'echo $PPID'; while :; do sleep 0.1; done) & wait").open();
     const [pid] = await once(process.stdout, "data");
