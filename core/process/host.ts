@@ -31,6 +31,8 @@ export interface Invocation {
   collects: boolean;
   /** Whether a line filter or a stdin stream runs while it does. Commands which that code starts must share its slot. */
   runsCallerCode: boolean;
+  /** Whether the caller has waited for a background process or signalled it, so far. */
+  isHeeded: boolean;
   stages: readonly StageFacts[];
   plan: Plan;
   /**

@@ -59,6 +59,10 @@ class PlannedInvocation implements Invocation {
     return this.#job.plan;
   }
 
+  get isHeeded(): boolean {
+    return this.#job.link?.hasRequested === true;
+  }
+
   get stages(): readonly StageFacts[] {
     this.#stages ??= factsOf(this.#job.plan, this.#job.scope.host);
     return this.#stages;

@@ -22,6 +22,7 @@ export class Link {
   readonly stderr: Streams["stderr"];
   /** Given the first process's id, once there is one. */
   onStart: ((pid: number) => void) | undefined;
+  hasRequested = false;
   readonly #early: Request[] = [];
   #handle: ((request: Request) => void) | undefined;
 
@@ -32,6 +33,7 @@ export class Link {
   }
 
   request(request: Request): void {
+    this.hasRequested = true;
     if (this.#handle) this.#handle(request);
     else this.#early.push(request);
   }

@@ -11,6 +11,7 @@ import { watchPrograms } from "./guessed-programs.ts";
 import { inputCheck } from "./moved-inputs.ts";
 import type { Step } from "./note.ts";
 import type { Run, Start } from "./run.ts";
+import { followSpawned } from "./spawned.ts";
 
 const executor = lazy(() => import("./executor.ts"));
 const traces = lazy(() => import("./traces.ts"));
@@ -32,8 +33,9 @@ export async function runCommand(
     const ended = context.workspace.background.add(run.task.key, (cancellation) =>
       launch(run, step, invocation, cancellation),
     );
+    const followed = followSpawned(run, invocation, ended, (outcome) => learnFrom(run, step, invocation, outcome));
     onSpawned?.();
-    return unwrap(await ended);
+    return unwrap(await followed);
   }
   // Commands that are started while the rule reads a stream share its slot, or `-j1` could never run them.
   const isStream = invocation.mode === "stream" || invocation.runsCallerCode;
@@ -51,6 +53,18 @@ export async function runCommand(
     run.openStreams++;
     outcome = await start().finally(() => run.openStreams--);
   }
+  if (outcome.accesses || outcome.lacksTrace || learnPrograms)
+    await learnFrom(run, step, invocation, outcome, learnPrograms);
+  return unwrap(outcome);
+}
+
+async function learnFrom(
+  run: Run,
+  step: Step,
+  invocation: Invocation,
+  outcome: Outcome & { start: Start },
+  learnPrograms?: (start: Start) => Promise<void>,
+): Promise<void> {
   if ((outcome.accesses || learnPrograms) && run.cancellation.isCancelled && outcome.error === undefined) {
     // It ended just as it was stopped. Its inputs can no longer be learnt, so its rule must not pass for finished.
     throw new Interrupted("The build is stopping.");
@@ -60,7 +74,6 @@ export async function runCommand(
   }
   if (learnPrograms && !run.cancellation.isCancelled) await learnPrograms(outcome.start);
   if (outcome.lacksTrace && invocation.stages.some((stage) => stage.autoDeps)) distrust(run, invocation);
-  return unwrap(outcome);
 }
 
 /** What the command read is unknown, and the action may go on all the same. */

@@ -38,6 +38,8 @@ export async function runJob(context: Context, task: Task, job: Job, reason: Rea
       } catch (error) {
         attempts.fail(run, toError(error));
         if (run.beforeRestart) await run.beforeRestart;
+        // The next attempt spawns them again, and may need their ports.
+        await context.workspace.background.stop(task.key);
       }
     }
   } finally {

@@ -40,6 +40,8 @@ export class Run extends Caller {
   /** Depfiles: written by the rule, but of no use once read. */
   readonly byProducts: Set<string> = new Set();
   readonly watched: Range[] = [];
+  /** What to do once the action has returned, while it can still gain dependencies. */
+  readonly beforeEnding: (() => Eventually<void>)[] = [];
   /** What to do once the run has succeeded and been recorded. */
   readonly onSuccess: (() => void)[] = [];
   /** What to do at its end in any case, even if the action never got to its own `finally`. */
@@ -101,6 +103,7 @@ export class Run extends Caller {
         withHost(this, () => this.job.perform()).then(resolve, reject);
       });
       if (this.#spawning.length > 0) await Promise.all(this.#spawning);
+      for (const work of this.beforeEnding) await work();
       this.#checkEnding();
       this.#beginActing();
       this.#ended = "well";
