@@ -3,6 +3,7 @@
 
 import { fileURLToPath, pathToFileURL } from "node:url";
 import { compileFunction } from "node:vm";
+import { ABSENT } from "../../core/files/stamp.ts";
 import { importModule, loadModule } from "../../core/package.ts";
 import { didYouMean } from "../../core/wording.ts";
 import { LoadError } from "../errors.ts";
@@ -76,7 +77,7 @@ export async function prepare(
 
   const modules = new Map<string, () => unknown>();
   for (const external of compiled.externals) modules.set(`${external.how} ${external.id}`, await supplierOf(external));
-  for (const [path] of compiled.inputs) script.addFile(root.absolute(path));
+  for (const [path, stamp] of compiled.inputs) script.addFile(root.absolute(path), stamp !== ABSENT);
   if (compiled.usesRulePackages) script.sealed = false;
 
   return async () => {

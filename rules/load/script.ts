@@ -25,6 +25,8 @@ export class Script {
    * absolute path has what was there when it was first used.
    */
   readonly files: Map<string, Status | undefined> = new Map();
+  /** Those of `files` that were compiled, and were gone by the time they were added. */
+  readonly lost: Set<string> = new Set();
   readonly #isWatched: boolean;
   readonly #intake = new Set<Fingerprint>();
   #intakeSum = 0;
@@ -42,13 +44,14 @@ export class Script {
     return ((this.source + this.#intakeSum) % 2 ** 52) + 2;
   }
 
-  addFile(path: string): void {
+  addFile(path: string, wasRead = false): void {
     if (!this.#isWatched || this.files.has(path)) return;
     try {
       this.files.set(path, statusOf(path));
     } catch {
       this.files.set(path, undefined);
     }
+    if (wasRead && this.files.get(path) === undefined) this.lost.add(path);
   }
 
   takeIn(item: unknown): void {

@@ -157,7 +157,7 @@ export class Builder {
     this.#variables = Object.keys(script.variablesSet).map((name) => [name, variables[name]]);
     const unread = session.failures.flatMap(({ error }) => (error as { files?: string[] }).files ?? []);
     for (const path of [...unread, workspace.buildFile ?? []].flat()) script.addFile(path);
-    scriptFiles.note(script.files, began, loaded);
+    scriptFiles.note(script, began, loaded);
     this.#watching = Promise.all([this.#watching, scriptFiles.watch()]);
     graph.state[this.#top] = loaded ? State.DONE : State.FAILED;
     if (!loaded) return false;

@@ -29,7 +29,7 @@ export class ScriptFiles {
   }
 
   /** After a load that began at `began`. One that failed may not have got to all the files, so it only adds. */
-  note(files: Script["files"], began: Moment, loaded: boolean): void {
+  note({ files, lost }: Script, began: Moment, loaded: boolean): void {
     const { root, clock } = this.#workspace;
     const former = this.#files;
     this.#files = new Map(loaded ? [] : former);
@@ -42,7 +42,7 @@ export class ScriptFiles {
       const wasWritten = status !== undefined && !isSameListing && !clock.unchangedSince(status, began);
       // One that is younger than the load is its own scratch file.
       const wasThere = before !== seen.content || (whenUsed !== undefined && clock.unchangedSince(whenUsed, began));
-      this.#files.set(path, { ...seen, moved: wasWritten || (status === undefined && wasThere) });
+      this.#files.set(path, { ...seen, moved: wasWritten || (status === undefined && (wasThere || lost.has(file))) });
     }
   }
 

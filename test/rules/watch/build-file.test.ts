@@ -223,3 +223,14 @@ test("a build file that is removed is said to be gone, and is loaded when it is 
   p.write("Makefile.ts", COPIES);
   await watch.runs([]);
 });
+
+test("a static import that is deleted between compiling and running has the build file loaded again", async (t) => {
+  const { watch } = await startWatch(t, {
+    "Makefile.ts": rules`import "remover"; import "./part.ts"; phony("all", () => {}); want("all");`,
+    "part.ts": "",
+    "node_modules/remover/package.json": "{}",
+    "node_modules/remover/index.js": 'require("fs").rmSync(__dirname + "/../../part.ts", { force: true });',
+  });
+  const results = await watch.settles(() => true);
+  assert.match(results.at(-1).failures[0]?.error.message ?? "", /Could not resolve ".\/part.ts"/);
+});
