@@ -102,7 +102,11 @@ export class Run extends Caller {
         this.#giveUp = reject;
         withHost(this, () => this.job.perform()).then(resolve, reject);
       });
-      if (this.#spawning.length > 0) await Promise.all(this.#spawning);
+      if (this.#spawning.length > 0) {
+        await Promise.all(this.#spawning);
+        // They may not have been started, and nobody awaits them to find out.
+        if (this.cancellation.isCancelled) this.#wasCutShort = true;
+      }
       for (const work of this.beforeEnding) await work();
       this.#checkEnding();
       this.#beginActing();

@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import { test } from "node:test";
 import { project, rules } from "../../support/project.ts";
-import { watched } from "../watch/support.ts";
+import { startWatch, watched } from "../watch/support.ts";
 
 const traced = "$'cat in > #{out}'.with({ autoDeps: true })";
 
@@ -68,4 +68,20 @@ test("a spawned process that fails is reported, unless its rule has dealt with i
   assert.match(missing, /^no-such-server, which serve spawned, has failed: program not found/);
   assert.match(crashed, /has failed: exit status 3$/);
   assert.deepEqual(others, []);
+});
+
+test("an action whose spawn was refused, since the build was stopping, has not succeeded", async (t) => {
+  let onFailure: () => void;
+  globalThis.spawnedTestGate = new Promise((resolve) => (onFailure = resolve));
+  const files = {
+    "Makefile.ts": rules`want("serve", "check");
+      phony("serve", async () => { await globalThis.spawnedTestGate; $'sleep 600'.spawn(); });
+      phony("check", { deps: "source" }, () => $'grep -q good source');`,
+    source: "bad",
+  };
+  const onEvent = ({ type }) => type === "failure" && onFailure();
+  const { p, watch } = await startWatch(t, files, { jobs: 2, onEvent });
+  assert.equal((await watch.next()).ok, false);
+  p.write("source", "good");
+  await watch.runs(["serve", "check"]);
 });
