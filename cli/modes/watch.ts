@@ -10,7 +10,8 @@ export async function watchTargets(request: Request): Promise<number> {
   const { display, output, flags } = request;
   const interactive = new Set<number>();
   const onEvent = (event: BuildEvent): void => {
-    if (event.type === "command-start" && event.mode === "interactive" && interactive.add(event.id)) keys.pause();
+    const takesTerminal = event.type === "command-start" && (event.mode === "interactive" || event.hasTerminal);
+    if (takesTerminal && interactive.add(event.id)) keys.pause();
     if (event.type === "command-end" && interactive.delete(event.id)) keys.resume();
     request.options.onEvent?.(event);
   };

@@ -20,6 +20,8 @@ export type BuildEvent =
       tentative: boolean;
       /** What it is seen to read may make its rule start over. */
       traced: boolean;
+      /** Set if it runs in the background and has the terminal all the same. */
+      hasTerminal?: true;
     }
   | { type: "command-end"; target: string | undefined; id: number; commandLine: string; ok: boolean; timeMs: number }
   | { type: "output"; target: string | undefined; id: number; stream: "stdout" | "stderr"; data: Uint8Array }

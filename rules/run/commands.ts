@@ -113,7 +113,17 @@ function launch(
   step.command = run.commands.push(note) - 1;
   const mode = invocation.mode === "background" ? "background" : invocation.interactive ? "interactive" : "foreground";
   const traced = stages.some((stage) => stage.autoDeps);
-  context.emit({ type: "command-start", target, id, commandLine, label, mode, tentative: !run.task.firm, traced });
+  const started = {
+    type: "command-start",
+    target,
+    id,
+    commandLine,
+    label,
+    mode,
+    tentative: !run.task.firm,
+    traced,
+  } as const;
+  context.emit(mode === "background" && invocation.interactive ? { ...started, hasTerminal: true } : started);
   const check = mode === "foreground" && !traced ? inputCheck(run) : undefined;
   const confirm = check && run.confirmer(check.edges);
   const end = (outcome?: Outcome): void => {

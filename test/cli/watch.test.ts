@@ -147,3 +147,17 @@ test("Ctrl-\\ ends a watch whose action is stuck in a loop", needs("python3"), a
   await until(/status 131/);
   assert.doesNotMatch(seen.stdout, /gave up/);
 });
+
+test("an interactive server keeps the keys for as long as it runs", needs("python3"), async (t) => {
+  const p = project(t, {
+    "Makefile.ts": rules`want("serve");
+      phony("serve", () => { $'read line; echo "got $line"'.with({ interactive: true }).spawn(); });`,
+  });
+  const { child, until, seen } = p.start(["--watch"], { prefix: ON_A_TERMINAL });
+  await until(/watching for changes[^\n]*\n/);
+  assert.doesNotMatch(seen.stdout, /q quits/);
+  child.stdin.write("quentin\r");
+  await until(/got quentin/);
+  child.stdin.write("q");
+  await until(/status 0/);
+});
