@@ -125,7 +125,7 @@ function launch(
   } as const;
   context.emit(mode === "background" && invocation.interactive ? { ...started, hasTerminal: true } : started);
   const check = mode === "foreground" && !traced ? inputCheck(run) : undefined;
-  const confirm = check && run.confirmer(check.edges);
+  const confirm = check && run.confirmation.expect(check.edges);
   const end = (outcome?: Outcome): void => {
     const timeMs = outcome?.timeMs ?? 0;
     note.timeMs = Math.round(timeMs * 10) / 10;

@@ -12,7 +12,7 @@ export function markMovedInputs(run: Run): void {
   const { graph } = run.context;
   const { edges, values } = run.trail;
   const moved = new Set<string>();
-  const confirmed = run.confirmedEdges;
+  const confirmed = run.confirmation.edges;
   for (let at = 0; at < edges.length; at++) {
     const key = edges[at] & Edge.KEY;
     if (!isContent(graph, edges[at], values[at])) {

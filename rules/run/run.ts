@@ -12,6 +12,7 @@ import { KeyKind } from "../keys/catalogue.ts";
 import type { Site } from "../load/sites.ts";
 import type { Json } from "../rule.ts";
 import { Caller, type Effect, never } from "./caller.ts";
+import { Confirmation } from "./confirmation.ts";
 import { LooseEnds } from "./loose-ends.ts";
 import { addResult, type CommandNote, type Range, type Step } from "./note.ts";
 import { waitForKeys } from "./waiting.ts";
@@ -64,10 +65,9 @@ export class Run extends Caller {
   /** Set once a command has run on a cluster, whose files may be late to show here. Throws for one that never does. */
   awaitFiles: ((paths: readonly string[]) => Promise<void>) | undefined;
   readonly cancellation: Cancellation = new Cancellation();
+  readonly confirmation: Confirmation = new Confirmation(!this.context.script.sealed);
   openStreams = 0;
   #reachedOut = !this.context.script.sealed;
-  #effectsBegun = 0;
-  #confirmation: { edges: number; effectsBegun: number } | undefined;
   #fault: Error | undefined;
   /** Whether a call has failed because the run was stopped. What the action does after catching that is no result. */
   #wasCutShort = false;
@@ -77,21 +77,6 @@ export class Run extends Caller {
   /** Nobody awaits a spawned command, but its program belongs in the record, and it must be known to be stopped. */
   readonly #spawning: Promise<void>[] = [];
   #giveUp: ((error: Error) => void) | undefined;
-
-  /** How many of its first edges were still as recorded when it last did anything that could read them. */
-  get confirmedEdges(): number {
-    const holds = !this.#reachedOut && this.#confirmation?.effectsBegun === this.#effectsBegun;
-    return holds ? (this.#confirmation?.edges ?? 0) : 0;
-  }
-
-  /** For a command that is about to start. Gives what to call if it finds the first `edges` unchanged as it ends. */
-  confirmer(edges: number): () => void {
-    // Work that runs beside it may read them later.
-    const effectsBegun = this.effectsInFlight === 1 ? this.#effectsBegun : -1;
-    return () => {
-      this.#confirmation = { edges, effectsBegun };
-    };
-  }
 
   /** Runs the action and gives its result. When this settles, none of its foreground commands is running. */
   async act(): Promise<Json | undefined> {
@@ -186,7 +171,7 @@ export class Run extends Caller {
       if (effect.call === undefined) this.steps = undefined;
       this.steps?.push(step);
       this.effectsInFlight++;
-      this.#effectsBegun++;
+      this.confirmation.noteEffect(this.effectsInFlight === 1);
       const report = this.observer?.effect(this, effect);
       return promised(() => work(this, step)).then(
         (result) => {
@@ -219,6 +204,7 @@ export class Run extends Caller {
     this.context.forgetEnvironment();
     this.steps = undefined;
     this.hasActed = this.hasWorked = this.#reachedOut = true;
+    this.confirmation.makeVoid();
     if (!this.#ended) this.#expectChanges();
     this.observer?.reachOut(this);
     return true;
