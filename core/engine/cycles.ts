@@ -1,5 +1,5 @@
 // Finds tasks that wait for each other in a circle.
-import type { Task, Wait } from "./task.ts";
+import type { Demand, Task, Wait } from "./task.ts";
 
 export interface Link {
   wait: Wait;
@@ -36,8 +36,8 @@ export function findCycle(tasks: Iterable<Task>): Link[] | undefined {
 
 /** The link to give up: the one whose asker was least sure of it. */
 export function weakestLink(cycle: readonly Link[]): Link {
-  const withDemand = (demand: string): Link | undefined => cycle.find((link) => link.wait.demand === demand);
-  return withDemand("tentative") ?? withDemand("recalled") ?? cycle[cycle.length - 1];
+  const withDemand = (demand: Demand): Link | undefined => cycle.find((link) => link.wait.demand === demand);
+  return withDemand("tentative") ?? withDemand("observed") ?? withDemand("recalled") ?? cycle[cycle.length - 1];
 }
 
 function* linksFrom(task: Task): Generator<Link> {

@@ -6,7 +6,7 @@ import type { Graph } from "./graph.ts";
 import { type KeyId, type Kind, State } from "./key.ts";
 import { checkDepth } from "./runaway.ts";
 import { Sweeper } from "./sweep.ts";
-import { type Demand, type Failure, Interrupted, Task, type Wait, type WaitOutcome } from "./task.ts";
+import { type Demand, type Failure, Interrupted, isBinding, Task, type Wait, type WaitOutcome } from "./task.ts";
 import { nowMs } from "./time.ts";
 
 export interface EngineOptions {
@@ -137,11 +137,11 @@ export class Engine {
   }
 
   #join(wait: Wait, key: KeyId): void {
-    const firm = wait.from.firm && wait.demand !== "tentative";
+    const firm = wait.from.firm && isBinding(wait.demand);
     const failed = this.#failed.get(key);
     if (failed !== undefined) {
       wait.outcome = "failed";
-      if (wait.demand !== "tentative") this.insist(wait.from, failed);
+      if (isBinding(wait.demand)) this.insist(wait.from, failed);
       return;
     }
     let task = this.#pending.get(key);
@@ -197,7 +197,7 @@ export class Engine {
     if (!wait.pending.delete(task)) return;
     if (this.graph.state[task.key] === State.FAILED) {
       wait.outcome = "failed";
-      if (wait.demand !== "tentative") wait.from.failedDependencies.add(task);
+      if (isBinding(wait.demand)) wait.from.failedDependencies.add(task);
     }
     this.#endIfOver(wait);
   }
@@ -217,7 +217,7 @@ export class Engine {
       if (this.#failed.has(task.key)) this.#report(task);
       for (const cause of task.failedDependencies) queue.push([cause, task]);
       for (const wait of task.waits) {
-        if (wait.demand !== "tentative") for (const next of wait.pending) queue.push([next, task]);
+        if (isBinding(wait.demand)) for (const next of wait.pending) queue.push([next, task]);
       }
     }
   }

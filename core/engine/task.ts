@@ -4,8 +4,14 @@ import type { KeyId } from "./key.ts";
 /**
  * How sure the asker is. "firm": it wants these keys. "recalled": its record says that it will, so a cycle only shows the
  * record to be old. "tentative": it may not, so a failure is not the build's unless someone else asks firmly.
+ * "observed": the same, but it has been seen to use them, so in a cycle the merely tentative gives way first.
  */
-export type Demand = "firm" | "recalled" | "tentative";
+export type Demand = "firm" | "recalled" | "observed" | "tentative";
+
+/** Whether the asker fails if one of the keys does. */
+export function isBinding(demand: Demand): boolean {
+  return demand === "firm" || demand === "recalled";
+}
 
 export type WaitOutcome = "ready" | "failed" | "cycle";
 
@@ -57,7 +63,7 @@ export class Task {
   error: Error | undefined;
   /** Faults found together with that one. */
   furtherErrors: readonly Error[] | undefined;
-  /** The failed tasks that it asked for other than tentatively. */
+  /** The failed tasks that it asked for with a binding demand. */
   readonly failedDependencies: Set<Task> = new Set();
 
   constructor(key: KeyId, parent: Task | undefined, firm: boolean, order: number) {

@@ -1,7 +1,7 @@
 // Inputs that are known only after the command has read them, from its depfile or its trace.
 // A generated one may have been out of date at the time: then it is built, and the rule starts over.
 import { Edge, type Fingerprint, type KeyId, State, UNKNOWN } from "../../core/engine/key.ts";
-import { Interrupted } from "../../core/engine/task.ts";
+import { type Demand, Interrupted } from "../../core/engine/task.ts";
 import { isOutside } from "../../core/files/paths.ts";
 import { realPathOf } from "../../core/files/probe.ts";
 import type { Stamp } from "../../core/files/stamp.ts";
@@ -27,19 +27,45 @@ export async function learn(
   since: Start | undefined,
   retouched?: ReadonlySet<string>,
 ): Promise<void> {
-  const { graph, engine, disk } = run.context;
+  const { graph, engine } = run.context;
   const files = [...sightings.keys()].filter((path) => !run.owns(path)).map((path) => graph.intern(KeyKind.FILE, path));
   const seen = valuesSeen(run, files, since);
   // A source's value may date from before a change that preceded the command.
   for (const key of files) if (graph.flags[key] === 0) engine.forget(key);
+  const evidence: Evidence = { sightings, since, retouched, seen };
+  const circular = await record(run, step, files, "tentative", evidence);
+  // The way back to this rule may rest on an old record, or on a run that is about to start over. This one is not, so it
+  // asks again, harder. What then still waits for this rule really does, and a trace never closes a cycle.
+  if (circular.length > 0) await record(run, step, circular, "observed", evidence);
+}
+
+interface Evidence {
+  sightings: Sightings;
+  since: Start | undefined;
+  retouched: ReadonlySet<string> | undefined;
+  /** By `valuesSeen`. */
+  seen: ReadonlyMap<KeyId, Fingerprint>;
+}
+
+/** Brings the files up to date and depends on them. Gives those that it left out because they wait for this rule. */
+async function record(
+  run: Run,
+  step: Step,
+  asked: readonly KeyId[],
+  demand: Demand,
+  { sightings, since, retouched, seen }: Evidence,
+): Promise<KeyId[]> {
+  const { graph, engine, disk } = run.context;
   const tick = since?.tick ?? run.context.tick();
-  await unlessInTheWay(run, run.update(files, "tentative"));
+  await unlessInTheWay(run, run.update(asked, demand));
+  const circular = asked.filter((key) => graph.state[key] === State.PENDING);
+  const files = asked.filter((key) => graph.state[key] !== State.PENDING);
   const renewed = linksToRemade(run, files, tick);
   for (const key of renewed) engine.forget(key);
 
   const keys = keysToRecord(run, files);
   const start = await run.imply(step, keys);
-  if (since === undefined) return;
+  if (since === undefined) return circular;
 
   const earlierStamps = new Map(run.trail.edges.slice(0, start).map((edge, at) => [edge & Edge.KEY, run.stamps[at]]));
   for (const [at, key] of keys.entries()) {
@@ -56,6 +82,7 @@ export async function learn(
     }
   }
   if (run.restartReason !== undefined) throw new Interrupted(`The rule starts over, since ${run.restartReason}.`);
+  return circular;
 }
 
 /** Depends on the names in the `listed` folders, and on the text of `links`. */
@@ -107,10 +134,8 @@ function keysToRecord({ context, task }: Run, files: readonly KeyId[]): KeyId[] 
   const keys: KeyId[] = [];
   for (const key of files) {
     const failed = engine.failedTask(key);
-    if (failed === undefined) {
-      // One that is still pending waits for this rule, and a trace never closes a cycle.
-      if (graph.state[key] !== State.PENDING) keys.push(key);
-    } else if (isUnmakeable(context, failed)) {
+    if (failed === undefined) keys.push(key);
+    else if (isUnmakeable(context, failed)) {
       removeLeftovers(context, failed);
       keys.push(graph.intern(KeyKind.UNMAKEABLE, graph.name(key)));
     } else {

@@ -50,3 +50,39 @@ test("a glob finds what its caller has produced in this run, and not what it did
   assert.deepEqual(JSON.parse(p.read("list")), { before: [], after: ["two.part"] });
   await p.runs([]);
 });
+
+const LEARNERS = {
+  "a trace": "await sh(text).with({ autoDeps: true });",
+  "a depfile": 'await sh(text + "; echo $0: $list $(cat $list) > " + out + ".d"); await needDepfile(out + ".d");',
+};
+
+for (const [how, learn] of Object.entries(LEARNERS)) {
+  for (const [lists, suffix] of Object.entries({ sources: "in", generated: "list" })) {
+    test(`two rules can swap which reads the other, as ${how} tells, by lists that are ${lists}`, async (t) => {
+      const p = project(t, {
+        source: "",
+        "Makefile.ts": rules`
+          rule("*.list", ({ out, stem }) => copyFile(stem + ".in", out));
+          rule("*.out", async ({ out, stem }) => {
+            await need(stem + ".salt");
+            const text = "list=" + stem + ".${suffix}; { echo " + stem + "; cat $(cat $list); } > " + out;
+            ${learn}
+          });`,
+      });
+      let salt = 0;
+      for (const jobs of [1, 2]) {
+        for (const targets of [["a.out"], ["b.out"], ["a.out", "b.out"], ["b.out", "a.out"]]) {
+          const [top, bottom] = salt++ % 2 ? "ba" : "ab";
+          p.write(`${top}.in`, `${bottom}.out`);
+          p.write(`${bottom}.in`, "source");
+          // So that each command starts before anything has told it of the change.
+          for (const name of ["a.salt", "b.salt", "source"]) p.write(name, `${salt}\n`);
+          if (salt === 1) await p.build({ targets: ["a.list", "b.list", "b.out"] });
+          await p.build({ jobs, targets });
+          assert.equal(p.read(`${top}.out`), `${top}\n${bottom}\n${salt}\n`);
+          await p.runs([], { targets });
+        }
+      }
+    });
+  }
+}
