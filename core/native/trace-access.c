@@ -5,7 +5,7 @@
 #include <elf.h>
 #include <sys/stat.h>
 
-enum { EXCHANGE = 2, MAX_INTERPRETERS = 5, SCRIPT_HEAD = 256 };
+enum { EXCHANGE = 2, IN_ROOT = 0x10, MAX_INTERPRETERS = 5, SCRIPT_HEAD = 256 };
 
 struct Change {
   const Call *call;
@@ -17,13 +17,20 @@ struct Change {
 /** Whether the command has made any path go away. */
 static bool has_removed;
 
+/** Whether openat2 is told to take its folder for the root. That is in the third field of its structure. */
+static bool is_rooted(pid_t tid, const Call *call, const uint64_t *arguments) {
+  uint64_t how[3];
+  return call->action == OPEN_HOW && read_memory(tid, arguments[call->flags], how, sizeof how) && how[2] & IN_ROOT;
+}
+
 static bool get_path(pid_t tid, const Call *call, const uint64_t *arguments, bool second, Path *path) {
   int folder = second ? call->second_folder : call->folder, place = second ? call->second_path : call->path;
   char name[PATH_MAX];
   if ((folder == NONE && place == NONE) || !read_name(tid, place == NONE ? 0 : arguments[place], name)) return false;
   // Asking about an open descriptor tells nothing that opening it did not.
   if (!*name && (folder == NONE || call->action == STAT || call->action == LSTAT || call->action == OPEN)) return false;
-  return absolute_path(tid, folder == NONE ? AT_FDCWD : (int)arguments[folder], name, path);
+  const char *start = *name == '/' && is_rooted(tid, call, arguments) ? name + strspn(name, "/") : name;
+  return absolute_path(tid, folder == NONE ? AT_FDCWD : (int)arguments[folder], start, path);
 }
 
 /** Returns the file's type, or 0 if it is not there. */

@@ -4,7 +4,10 @@
 #include <sys/stat.h>
 #include <sys/uio.h>
 
-enum { SMALLEST_PAGE = 4096, USUAL_LENGTH = 256, MAX_LINKS = 40 };
+enum { SMALLEST_PAGE = 4096, USUAL_LENGTH = 256, MAX_LINKS = 40, LONGEST_PROC_LINK = 64 };
+
+/** What a walk leaves when it ends at a pipe, say, or at a deleted file. */
+static const char NO_FILE[] = "-";
 
 bool read_memory(pid_t tid, uint64_t address, void *to, size_t size) {
   struct iovec local = {to, size}, remote = {(void *)(uintptr_t)address, size};
@@ -29,53 +32,64 @@ bool read_name(pid_t tid, uint64_t address, char name[PATH_MAX]) {
   return false;
 }
 
-static bool descriptor_path(pid_t tid, int fd, Path *path) {
+/** Where one of the links under /proc leads. False if that is no file. */
+static bool read_proc_link(const char *link, Path *path) {
   static const char deleted[] = " (deleted)";
-  char link[48];
-  if (fd == AT_FDCWD) sprintf(link, "/proc/%d/cwd", tid);
-  else sprintf(link, "/proc/%d/fd/%d", tid, fd);
   ssize_t length = readlink(link, path->text, PATH_MAX);
   if (length < 0 && errno != ENOENT && errno != ESRCH) log_gap("the folder that a process works in cannot be named");
   if (length <= 0 || path->text[0] != '/') return false;
-  path->text[length] = 0;
+  // The root is "" while a path is being built.
+  path->text[length == 1 ? 0 : length] = 0;
   struct stat status;
   bool suspect = length >= (ssize_t)sizeof deleted && strcmp(path->text + length - strlen(deleted), deleted) == 0;
   return !suspect || lstat(path->text, &status) == 0;
 }
 
+static bool descriptor_path(pid_t tid, int fd, Path *path) {
+  char link[48];
+  if (fd == AT_FDCWD) sprintf(link, "/proc/%d/cwd", tid);
+  else sprintf(link, "/proc/%d/fd/%d", tid, fd);
+  return read_proc_link(link, path);
+}
+
 static const char *after(const char *name, const char *prefix) {
-  return strncmp(name, prefix, strlen(prefix)) == 0 ? name + strlen(prefix) : NULL;
+  return name && strncmp(name, prefix, strlen(prefix)) == 0 ? name + strlen(prefix) : NULL;
 }
 
-/** Turns a path through /proc/self or /dev/fd into a descriptor and what follows it. Others stay as they are. */
-static const char *skip_magic_link(const char *name, int *folder) {
-  const char *rest = after(name, "/proc/self/"), *number = after(name, "/dev/fd/");
-  if (!rest) rest = after(name, "/proc/thread-self/");
-  if (rest && after(rest, "root/")) return rest + strlen("root");
-  if (rest && after(rest, "cwd/")) {
-    *folder = AT_FDCWD;
-    rest += strlen("cwd");
-    return rest + strspn(rest, "/");
-  }
-  if (rest) number = after(rest, "fd/");
-  if (!number || *number < '0' || *number > '9') return name;
-  char *end;
-  int fd = strtol(number, &end, 10);
-  if (*end && *end != '/') return name;
-  *folder = fd;
-  return end + strspn(end, "/");
+static const char *after_number(const char *name) {
+  size_t digits = name ? strspn(name, "0123456789") : 0;
+  return digits ? name + digits : NULL;
 }
 
-/** The root is "" while a path is being built. */
+/**
+ * If the path is a process's link to its folder, its root or an open file, puts where that leads in its place.
+ * False if that is no file.
+ */
+static bool cross_proc_link(pid_t tid, Path *path) {
+  const char *process = after(path->text, "/proc/"), *own = after(process, "self");
+  if (!own) own = after(process, "thread-self");
+  if (after(path->text, "/dev/fd/")) own = after(path->text, "/dev");
+  const char *rest = own ? own : after_number(process), *in_task = after_number(after(rest, "/task/"));
+  if (in_task) rest = in_task;
+  if (!rest || strlen(path->text) > LONGEST_PROC_LINK) return true;
+  const char *end = after_number(after(rest, "/fd/"));
+  if (end ? *end : strcmp(rest, "/cwd") != 0 && strcmp(rest, "/root") != 0) return true;
+  char link[2 * LONGEST_PROC_LINK];
+  if (own) sprintf(link, "/proc/%d%s", tid, own);
+  else strcpy(link, path->text);
+  // A process that keeps its links from the tracer keeps them from the tracee too.
+  return (own || access(link, F_OK) == 0) && read_proc_link(link, path);
+}
+
 static void drop_last(Path *path) {
   char *slash = strrchr(path->text, '/');
   if (slash) *slash = 0;
 }
 
-static bool walk(Path *path, const char *name, int *links_left);
+static bool walk(pid_t tid, Path *path, const char *name, int *links_left);
 
 /** Takes the step "..". If the kernel could not, returns false and leaves the path at what stopped it. */
-static bool go_up(Path *path, int *links_left) {
+static bool go_up(pid_t tid, Path *path, int *links_left) {
   struct stat status;
   while (*path->text) {
     if (lstat(path->text, &status) != 0) return false;
@@ -87,18 +101,18 @@ static bool go_up(Path *path, int *links_left) {
     log_record(QUERY, true, path->text, "");
     if (*target == '/') *path->text = 0;
     drop_last(path);
-    if (!walk(path, target, links_left)) return false;
+    if (!walk(tid, path, target, links_left)) return false;
   }
   drop_last(path);
   return true;
 }
 
-static bool walk(Path *path, const char *name, int *links_left) {
+static bool walk(pid_t tid, Path *path, const char *name, int *links_left) {
   for (size_t size; *(name += strspn(name, "/")); name += size) {
     size = strcspn(name, "/");
     if (size == 1 && *name == '.') continue;
     if (size == 2 && after(name, "..")) {
-      if (!go_up(path, links_left)) return false;
+      if (!go_up(tid, path, links_left)) return false;
       continue;
     }
     size_t length = strlen(path->text);
@@ -106,16 +120,18 @@ static bool walk(Path *path, const char *name, int *links_left) {
     path->text[length++] = '/';
     memcpy(path->text + length, name, size);
     path->text[length + size] = 0;
+    if (cross_proc_link(tid, path)) continue;
+    strcpy(path->text, NO_FILE);
+    return false;
   }
   return true;
 }
 
 bool absolute_path(pid_t tid, int folder, const char *name, Path *path) {
-  name = skip_magic_link(name, &folder);
   *path->text = 0;
   if (*name != '/' && !descriptor_path(tid, folder, path)) return false;
-  if (strcmp(path->text, "/") == 0) *path->text = 0;
-  walk(path, name, &(int){MAX_LINKS});
+  walk(tid, path, name, &(int){MAX_LINKS});
+  if (strcmp(path->text, NO_FILE) == 0) return false;
   if (!*path->text) strcpy(path->text, "/");
   if (strlen(path->text) >= PATH_MAX) log_gap("a path is too long");
   return true;

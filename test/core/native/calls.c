@@ -47,6 +47,20 @@ static void look(int folder) {
   open("", O_RDONLY);
 }
 
+static void read_by_detours(int folder) {
+  char name[64];
+  sprintf(name, "/proc/%d/cwd/by-pid", getpid());
+  open(name, O_RDONLY);
+  sprintf(name, "/proc/self/task/%d/fd/%d/a", getpid(), folder);
+  open(name, O_RDONLY);
+  sprintf(name, "self/fd/%d/b", folder);
+  openat(open("/proc", O_PATH), name, O_RDONLY);
+  sprintf(name, "//dev/./fd//%d/../d/c", folder);
+  open(name, O_RDONLY);
+  // With RESOLVE_IN_ROOT.
+  syscall(437, folder, "/script", (uint64_t[]){O_RDONLY, 0, 0x10}, 24);
+}
+
 static void change(int folder) {
   openat(folder, "a", O_RDWR);
   openat(folder, "b", O_RDWR | O_TRUNC);
@@ -74,6 +88,7 @@ int main(int count, char **arguments) {
   const char *group = arguments[count - 1];
   int folder = open("d", O_RDONLY | O_DIRECTORY);
   if (strcmp(group, "look") == 0) look(folder);
+  if (strcmp(group, "detours") == 0) read_by_detours(folder);
   if (strcmp(group, "change") == 0) change(folder);
   if (strcmp(group, "execute") == 0) run_thread(execute_in_thread, (int[]){dup(folder)});
   if (strcmp(group, "io_uring") == 0) return syscall(425, 1, (char[256]){0}) < 0 && errno == ENOSYS ? 0 : 1;

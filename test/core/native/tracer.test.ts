@@ -66,6 +66,12 @@ describe("a static program's calls", onLinux, () => {
     ]);
   });
 
+  test("a file is seen under its own name, however the way to it is spelt", async (t) => {
+    assert.deepEqual((await traceCalls(t, "detours")).seen, [
+      ...["query d", "read by-pid missing", "read d/a", "read d/b", "read d/c", "read d/script"],
+    ]);
+  });
+
   test("changes are seen if they succeed, with the reads that they imply", async (t) => {
     assert.deepEqual((await traceCalls(t, "change")).seen, [
       ...["query d", "read d/a", "write d/a", "write d/b", "read d/c", "read d/absent missing", "write d/new"],
