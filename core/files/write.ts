@@ -31,18 +31,29 @@ export function writeIfChanged(path: string, data: string | Buffer): void {
   });
 }
 
-/** Like `mkdir -p`. Gives the first folder that it had to create. */
+/**
+ * Like `mkdir -p`. Gives the first folder that it had to create. Node's own reports a read-only or full disk as ENOENT,
+ * and tries for ever where a file system gives that code for a folder that it will not make.
+ */
 export function makeFolders(path: string): string | undefined {
   if (existsSync(`${path}/`)) return undefined;
   try {
-    return mkdirSync(path, { recursive: true });
+    return makeFolder(path);
   } catch (error) {
-    if ((error as NodeJS.ErrnoException).code !== "ENOENT") throw error;
-    // Node reports a read-only or full disk as ENOENT here. A plain mkdir names the cause.
-    let first = path;
-    while (!existsSync(dirname(first))) first = dirname(first);
-    mkdirSync(first);
-    mkdirSync(path, { recursive: true });
-    return first;
+    if ((error as NodeJS.ErrnoException).code !== "ENOENT" || dirname(path) === path) throw error;
+    const first = makeFolders(dirname(path));
+    const last = makeFolder(path);
+    return first ?? last;
+  }
+}
+
+function makeFolder(path: string): string | undefined {
+  try {
+    mkdirSync(path);
+    return path;
+  } catch (error) {
+    // Another process may have been quicker.
+    if (existsSync(`${path}/`)) return undefined;
+    throw error;
   }
 }

@@ -81,6 +81,15 @@ describe("disks and pipes", { concurrency: 3 }, () => {
     assert.equal(p.read(".tcmake"), "mine");
   });
 
+  test("a file system that takes no new folders gives an error", needs("/proc/self", "timeout"), async (t) => {
+    const p = project(t, { "Makefile.ts": rules`rule("/proc/none/out", () => {});` });
+    for (const args of [["--state-dir", "/proc/none/state"], ["/proc/none/out"]]) {
+      const { status, stderr } = await p.run(args, { prefix: ["timeout", "-s", "KILL", "60"] });
+      assert.equal(status, 1);
+      assert.match(stderr, /\/proc\/none/);
+    }
+  });
+
   testBothLaunchers("piped into head it ends quietly, and stops its commands", ["bash"], async (t, envFor) => {
     const p = project(t, { "Makefile.ts": rules`want("out"); rule("out", () => $'touch out; yes');` });
     const prefix = ["bash", "-o", "pipefail", "-c", '"$@" | head -1', "bash"];
