@@ -167,8 +167,13 @@ export class Workspace {
   expireDisplaced(): void {
     const folder = join(this.stateDir, "displaced");
     const oldest = new Date(Date.now() - DISPLACED_DAYS * 86_400_000).toISOString();
-    for (const name of existsSync(folder) ? readdirSync(folder) : []) {
-      if (/^\d{4}-\d\d-\d\dT/.test(name) && name < oldest) rmSync(join(folder, name), { recursive: true, force: true });
+    try {
+      const names = existsSync(folder) ? readdirSync(folder) : [];
+      for (const name of names.filter((name) => /^\d{4}-\d\d-\d\dT/.test(name) && name < oldest))
+        rmSync(join(folder, name), { recursive: true, force: true });
+    } catch (error) {
+      const message = `The old files in ${this.statePath}/displaced cannot be removed (${(error as NodeJS.ErrnoException).code}). Remove them yourself.`;
+      this.options.onEvent?.({ type: "warning", message });
     }
   }
 

@@ -100,6 +100,13 @@ test("a database from a newer tcmake is refused, and left byte for byte", async 
   assert.equal(p.read("all"), "a");
 });
 
+test("displaced files that cannot be expired fail no build", async (t) => {
+  const p = await built(t);
+  p.write(".tcmake/displaced", "no folder");
+  p.write("src/a", "changed");
+  assert.match((await p.build()).warnings.join(), /old files in \.tcmake\/displaced/);
+});
+
 test("a rule may remove the state folder, as git clean does", async (t) => {
   const p = project(t, {
     "Makefile.ts": rules`
