@@ -3,7 +3,7 @@
 import { pathToFileURL } from "node:url";
 import { importModule } from "../core/package.ts";
 import { launchers } from "../core/process/launch/running.ts";
-import { LoadError } from "../rules/errors.ts";
+import { LoadError, toError } from "../rules/errors.ts";
 import { type Location, locateProject } from "../rules/session/locate.ts";
 import { type Arguments, parseArguments, UsageError } from "./arguments.ts";
 import { projectProgram } from "./hand-over.ts";
@@ -33,9 +33,14 @@ export async function main(words: readonly string[], afterBuild?: AfterBuild): P
     interruption = new Interruption();
     status = await run(parsed, output, interruption, afterBuild);
   } catch (error) {
-    if (!(error instanceof UsageError || error instanceof LoadError)) throw error;
-    output.write("stderr", `tcmake: ${error.message}${error instanceof UsageError ? " See tcmake --help." : ""}\n`);
-    status = 2;
+    if (error instanceof UsageError || error instanceof LoadError) {
+      output.write("stderr", `tcmake: ${error.message}${error instanceof UsageError ? " See tcmake --help." : ""}\n`);
+      status = 2;
+    } else {
+      // Thrown on, it would pass for an action's stray error, in a build that has already given its status.
+      output.write("stderr", `tcmake: ${toError(error).stack}\n`);
+      status = 1;
+    }
   }
   // A timer or a socket that an action left behind must not keep the program alive.
   await exit(unwritable ? 1 : (interruption?.exitStatus ?? status));

@@ -63,7 +63,7 @@ export class Request {
     });
   }
 
-  /** Only the program, which owns the process, can tell that an action will never settle or has thrown outside itself. */
+  /** Only the program, which owns the process, can tell that an action will never settle, has thrown outside itself or exits. */
   attach(session: Session): void {
     const isFirst = this.#session === undefined;
     this.#session = session;
@@ -75,6 +75,15 @@ export class Request {
     });
     const fail = (error: unknown): void => this.#session?.failStray(toError(error));
     process.on("uncaughtException", fail).on("unhandledRejection", fail);
+    process.on("exit", (status) => {
+      const quitter = this.#session?.quitter();
+      if (quitter === undefined) return;
+      this.output.write(
+        "stderr",
+        `tcmake: ${quitter} called process.exit() before the build was done. Return to succeed, or throw to fail.\n`,
+      );
+      process.exitCode = status || 1;
+    });
   }
 }
 

@@ -14,7 +14,7 @@ export interface Location {
 }
 
 export function locateProject(options: Pick<BuildOptions, "cwd" | "file" | "rules">): Location {
-  const cwd = resolve(options.cwd ?? ".");
+  const cwd = startFolder(options.cwd ?? ".");
   if (typeOf(cwd) !== "directory") throw new LoadError(`There is no folder ${cwd}. Check the path.`);
   if (options.rules) return { cwd, root: cwd, file: undefined };
   if (options.file !== undefined) {
@@ -29,6 +29,15 @@ export function locateProject(options: Pick<BuildOptions, "cwd" | "file" | "rule
       throw new LoadError(
         `There is no Makefile.ts in ${cwd} or above it. Start one with tcmake --init, or name another file with -f.`,
       );
+  }
+}
+
+function startFolder(path: string): string {
+  try {
+    return resolve(path);
+  } catch (error) {
+    if ((error as NodeJS.ErrnoException).code !== "ENOENT") throw error;
+    throw new LoadError("The current folder has been deleted. Change to another, or to the new one of its name.");
   }
 }
 

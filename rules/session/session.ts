@@ -212,6 +212,16 @@ export class Session implements Context {
     else this.#report(describeFailure(this, caller?.task.chain() ?? [], error));
   }
 
+  /** For when the process exits: who is ending it with work undone. A phony that is the only target leaves none. */
+  quitter(): string | undefined {
+    const caller = currentCaller();
+    const running = [...this.callers.keys()].filter((key) => this.graph.kind[key] !== KeyKind.TOP);
+    if (caller === undefined || running.length === 0) return undefined;
+    const [target, ...others] = this.requested();
+    const isLast = others.length === 0 && running.every((key) => key === target);
+    return isLast && this.graph.kind[target] === KeyKind.PHONY ? undefined : this.describe(caller.task.key);
+  }
+
   tick(): number {
     return ++this.workspace.ticks;
   }

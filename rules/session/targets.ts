@@ -1,7 +1,7 @@
 // The targets that a build is asked for.
-import { statSync } from "node:fs";
 import type { KeyId } from "../../core/engine/key.ts";
 import { isOutside } from "../../core/files/paths.ts";
+import { targetAt } from "../../core/files/probe.ts";
 import type { Context } from "../context.ts";
 import { targetKey } from "../run/need-paths.ts";
 
@@ -16,7 +16,7 @@ function resolveTarget({ root, rules, workspace: { startFolder } }: Context, tar
   const fromRoot = root.normalize(target);
   if (startFolder === "." || target.startsWith("/")) return fromRoot;
   const nearby = root.normalize(`${startFolder}/${target}`);
-  const isFile = (): boolean => statSync(root.absolute(nearby), { throwIfNoEntry: false })?.isFile() === true;
+  const isFile = (): boolean => targetAt(root.absolute(nearby))?.isFile() === true;
   const isKnown = rules.isPhony(nearby) || rules.covers(nearby) || (!isOutside(nearby) && isFile());
   return isKnown || (isOutside(fromRoot) && !rules.covers(fromRoot)) ? nearby : fromRoot;
 }

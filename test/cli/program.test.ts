@@ -1,5 +1,5 @@
 import assert from "node:assert/strict";
-import { readFileSync } from "node:fs";
+import { readFileSync, symlinkSync } from "node:fs";
 import { test } from "node:test";
 import { parseArguments } from "../../cli/arguments.ts";
 import { FLAGS } from "../../cli/flags.ts";
@@ -43,6 +43,60 @@ test("it finds the build file above, and tries a target in the subfolder first",
   await p.run([], { cwd: "sub/deeper" });
   assert.equal(p.read("out"), "made\n");
   assert.equal(p.read(".tcmake/.gitignore"), "*\n");
+});
+
+test("a name that cannot be looked up in the subfolder is tried from the root", async (t) => {
+  const p = project(t, { "Makefile.ts": MAKEFILE, "folder/sub": "a file" });
+  symlinkSync("out", p.path("folder/out"));
+  const { status, stderr } = await p.run(["sub/here", "out"], { cwd: "folder" });
+  assert.deepEqual([status, p.has("sub/here"), p.has("out")], [0, true, true], stderr);
+});
+
+test("in a folder that has been deleted, it says so", async (t) => {
+  const p = project(t, { "Makefile.ts": MAKEFILE, "gone/file": "" });
+  const prefix = ["sh", "-c", 'rm -r ../gone; exec "$@"', "sh"];
+  const { status, stderr } = await p.run([], { cwd: "gone", prefix });
+  assert.equal(status, 2);
+  assert.match(stderr, /^tcmake: The current folder has been deleted\..*\n$/);
+});
+
+test("process.exit(0) passes only if it leaves nothing unbuilt", async (t) => {
+  const p = project(t, {
+    "Makefile.ts": rules`
+      if (getEnv("EARLY")) process.exit(0);
+      rule("file", () => process.exit(0));
+      phony("quit", () => process.exit(Number(getEnv("CODE") ?? 0)));
+      phony("above", { deps: "quit" }, () => {});
+      phony("other", () => {});`,
+  });
+  for (const [args, status] of [
+    [["file"], 1],
+    [["above"], 1],
+    [["-j1", "quit", "other"], 1],
+    [["above", "CODE=5"], 5],
+    [["quit"], 0],
+    [["file", "EARLY=1"], 0],
+  ]) {
+    const ended = await p.run(args);
+    assert.equal(ended.status, status, `${args}: ${ended.stderr}`);
+    if (status !== 0) assert.match(ended.stderr, /tcmake: (file|quit) called process\.exit\(\)/);
+  }
+});
+
+test("a fault in tcmake's own work never ends in status 0", async (t) => {
+  const p = project(t, {
+    "Makefile.ts": rules`
+      want("out");
+      rule("out", ({ out }) => writeText(out, ""));`,
+    "break.cjs": `const fs = require("fs"), write = fs.writeSync;
+      fs.writeSync = (file, data, ...rest) => {
+        if (/ran 1 rule/.test(data)) throw null;
+        return write(file, data, ...rest);
+      };`,
+  });
+  const { status, stderr } = await p.run([], { env: { NODE_OPTIONS: "--require ./break.cjs" } });
+  assert.equal(status, 1);
+  assert.match(stderr, /tcmake: TypeError/);
 });
 
 test("-f, TCMAKE_FILE, -C and --state-dir say where things are", async (t) => {
