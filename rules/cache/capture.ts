@@ -2,7 +2,7 @@
 import { readlinkSync } from "node:fs";
 import { type Entry, FORMAT, type Item } from "../../core/cache/entry.ts";
 import type { KeyId } from "../../core/engine/key.ts";
-import { isOutside, isWithin } from "../../core/files/paths.ts";
+import { isOutside } from "../../core/files/paths.ts";
 import { statusOf } from "../../core/files/stamp.ts";
 import type { Context } from "../context.ts";
 import { recordedOutputs } from "../keys/makers.ts";
@@ -64,8 +64,7 @@ function hasLeftOtherFiles(
 ): boolean {
   const held = new Set(items.map(({ path }) => path));
   return [...ownFiles, ...changedFiles, ...traced.writes].some((path) => {
-    if (held.has(path) || byProducts.has(path) || isOutside(path) || isWithin(path, context.workspace.statePath))
-      return false;
+    if (held.has(path) || byProducts.has(path) || isOutside(path) || context.workspace.isState(path)) return false;
     return statusOf(context.root.absolute(path))?.own.isDirectory() === false;
   });
 }

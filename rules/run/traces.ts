@@ -123,7 +123,7 @@ function classify({ context }: Run, accesses: readonly FileAccess[], { commandLi
   const movedFolders: string[] = [];
   for (const access of accesses) {
     const path = asRulesName(root.normalize(access.path));
-    if (NOT_FILES.test(path) || isWithin(path, workspace.statePath)) continue;
+    if (NOT_FILES.test(path) || workspace.isState(path)) continue;
     if (!("found" in access)) {
       touched.written.add(path);
       if (access.kind !== "touch") touched.changes.set(path, "write");

@@ -3,7 +3,7 @@ import { appendFileSync, existsSync, readdirSync, readFileSync, realpathSync, rm
 import { basename, join, resolve } from "node:path";
 import { type KeyId, UNKNOWN } from "../../core/engine/key.ts";
 import { FileClock } from "../../core/files/clock.ts";
-import { Root } from "../../core/files/paths.ts";
+import { isWithin, Root } from "../../core/files/paths.ts";
 import { entryAt } from "../../core/files/probe.ts";
 import { NO_STAMP } from "../../core/files/stamp.ts";
 import { makeFolders } from "../../core/files/write.ts";
@@ -19,6 +19,7 @@ import { currentCaller } from "../run/caller.ts";
 import { locateProject } from "./locate.ts";
 import type { SessionOptions } from "./options.ts";
 import { explainStateError } from "./state-errors.ts";
+import { checkVacant, stateFilesIn } from "./state-files.ts";
 
 /** Holds the lock tokens of the builds that a process runs inside. */
 export const ANCESTORS_VARIABLE = "TCMAKE_BUILDS";
@@ -36,6 +37,8 @@ export class Workspace {
   readonly stateDir: string;
   /** The state folder, normalised. */
   readonly statePath: string;
+  /** Whether a normalised path is part of the state. */
+  readonly isState: (path: string) => boolean;
   readonly clock: FileClock;
   readonly journal: Journal;
   readonly background: Background = new Background();
@@ -60,10 +63,16 @@ export class Workspace {
     this.buildFile = file && join(this.root.path, basename(file));
     this.statePath = this.root.normalize(options.stateDir ?? ".tcmake");
     this.stateDir = resolve(this.root.path, this.statePath);
+    this.isState = this.#isShared ? stateFilesIn(this.statePath) : (path) => isWithin(path, this.statePath);
     this.clock = new FileClock(this.options.readOnly ? undefined : join(this.stateDir, "clock"));
     this.journal = new Journal(this.stateDir);
     const inherited = currentCaller()?.context.workspace.lineage ?? process.env[ANCESTORS_VARIABLE];
     this.#ancestors = inherited ? inherited.split(":") : [];
+  }
+
+  /** Whether the state folder may hold other things too. */
+  get #isShared(): boolean {
+    return this.statePath !== ".tcmake";
   }
 
   get store(): Store {
@@ -87,6 +96,7 @@ export class Workspace {
       onWarning(`${path} is damaged. It holds nothing of value, and was started afresh.`);
     try {
       if (!readOnly) {
+        if (this.#isShared) checkVacant(this.stateDir);
         this.#createStateDir();
         const onWait = (message: string): void => onEvent?.({ type: "waiting", message });
         this.#lock = await Lock.acquire(this.stateDir, { ancestors: this.#ancestors, signal, onWait, onDamage });

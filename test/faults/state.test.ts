@@ -120,3 +120,11 @@ test("a rule may remove the state folder, as git clean does", async (t) => {
   await p.build({ targets: ["scrub"] });
   await p.build({ targets: ["out"] });
 });
+
+test("a folder is not taken for the state if that would overwrite someone's file", async (t) => {
+  for (const name of ["lock", "holder", "started", "displacing", "answered", "compiled"]) {
+    const p = project(t, { "Makefile.ts": "", [`build/${name}`]: "mine" });
+    assert.match((await p.fail({ stateDir: "build" })).message, new RegExp(`build: .*"${name}".*--state-dir`));
+    assert.deepEqual([readdirSync(p.path("build")), p.read(`build/${name}`)], [[name], "mine"]);
+  }
+});

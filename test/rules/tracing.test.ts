@@ -311,3 +311,18 @@ test("a traced command that succeeds just as the build is stopped is not recorde
   await p.runs(["out"]);
   assert.equal(p.read("out"), "2");
 });
+
+for (const stateDir of ["build", "."]) {
+  test(`other files in the state folder ${stateDir} are inputs, and the state is not`, async (t) => {
+    const p = project(t, {
+      [`${stateDir}/in`]: "1",
+      "Makefile.ts": rules`
+        want("out");
+        rule("out", () => ${auto(`$'cat ${stateDir}/holder ${stateDir}/started >/dev/null; cp ${stateDir}/in out'`)});`,
+    });
+    await p.runs(["out"], { stateDir });
+    await p.runs([], { stateDir });
+    p.write(`${stateDir}/in`, "2");
+    await p.runs(["out"], { stateDir });
+  });
+}
