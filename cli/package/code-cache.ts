@@ -1,6 +1,7 @@
 // Compiles a part of the bundle through V8's code cache, which spares each start the parsing and compiling of tcmake itself.
-import { mkdirSync, readdirSync, readFileSync, renameSync, rmSync, statSync, writeFileSync } from "node:fs";
+import { readdirSync, readFileSync, renameSync, rmSync, statSync, writeFileSync } from "node:fs";
 import { Script } from "node:vm";
+import { makeFolders } from "../../core/files/write.ts";
 import { checksumOf } from "../../core/store/checksum.ts";
 
 /** A hash of the bundle, put in when this file is built. */
@@ -54,7 +55,7 @@ function readCache(path: string): { generation: number; data: Buffer } | undefin
 function writeCache(folder: string, path: string, data: Buffer, generation: number): void {
   const temporary = `${path}.${process.pid}`;
   try {
-    mkdirSync(folder, { recursive: true, mode: 0o700 });
+    makeFolders(folder, 0o700);
     try {
       writeFileSync(temporary, Buffer.concat([data, data, Buffer.of(generation)]));
       renameSync(temporary, path);

@@ -121,7 +121,7 @@ export class LocalStore {
       markUsed(temporary);
       // Another build's eviction may remove the folder while it is empty.
       for (let tries = 0; tries < 3 && fs.existsSync(temporary); tries++) {
-        fs.mkdirSync(dirname(path), { recursive: true });
+        makeFolders(dirname(path));
         ifThere(() => fs.renameSync(temporary, path));
       }
     } finally {

@@ -35,21 +35,21 @@ export function writeIfChanged(path: string, data: string | Buffer): void {
  * Like `mkdir -p`. Gives the first folder that it had to create. Node's own reports a read-only or full disk as ENOENT,
  * and tries for ever where a file system gives that code for a folder that it will not make.
  */
-export function makeFolders(path: string): string | undefined {
+export function makeFolders(path: string, mode?: number): string | undefined {
   if (existsSync(`${path}/`)) return undefined;
   try {
-    return makeFolder(path);
+    return makeFolder(path, mode);
   } catch (error) {
     if ((error as NodeJS.ErrnoException).code !== "ENOENT" || dirname(path) === path) throw error;
-    const first = makeFolders(dirname(path));
-    const last = makeFolder(path);
+    const first = makeFolders(dirname(path), mode);
+    const last = makeFolder(path, mode);
     return first ?? last;
   }
 }
 
-function makeFolder(path: string): string | undefined {
+function makeFolder(path: string, mode?: number): string | undefined {
   try {
-    mkdirSync(path);
+    mkdirSync(path, mode);
     return path;
   } catch (error) {
     // Another process may have been quicker.

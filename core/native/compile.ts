@@ -1,14 +1,16 @@
 // Compiles the worker into the user's cache folder, for machines that the package has no binary for.
+
 import { execFile } from "node:child_process";
-import { mkdir, mkdtemp, rename, rm } from "node:fs/promises";
+import { mkdtemp, rename, rm } from "node:fs/promises";
 import { dirname, join } from "node:path";
 import { promisify } from "node:util";
+import { makeFolders } from "../files/write.ts";
 import { cachedPath, compileArguments } from "./worker-path.ts";
 
 /** Gives the binary's path. Others may be doing the same, so it is made aside and then renamed into place. */
 export async function compileWorker(): Promise<string> {
   const path = cachedPath();
-  await mkdir(dirname(path), { recursive: true });
+  makeFolders(dirname(path));
   const scratch = await mkdtemp(`${path}-`);
   try {
     const out = join(scratch, "out");

@@ -1,8 +1,8 @@
 // Files and folders that tcmake names itself.
-import { mkdirSync, mkdtempSync, realpathSync, rmSync } from "node:fs";
+import { mkdtempSync, realpathSync, rmSync } from "node:fs";
 import { join } from "node:path";
 import { digestOf } from "../../core/files/hash.ts";
-import { writeIfChanged } from "../../core/files/write.ts";
+import { makeFolders, writeIfChanged } from "../../core/files/write.ts";
 import { loadModule } from "../../core/package.ts";
 import { type Caller, currentCaller } from "../run/caller.ts";
 import { checkText, writeText } from "./files.ts";
@@ -69,7 +69,7 @@ function cleanUpAtExit(): void {
 function sharedFolder(caller: Caller | undefined): string | undefined {
   if (!caller?.context.hasExecutor || !caller.job.match || caller.job.match.rule.options.local) return undefined;
   const folder = join(caller.context.workspace.stateDir, "tmp");
-  mkdirSync(folder, { recursive: true });
+  makeFolders(folder);
   return folder;
 }
 

@@ -1,9 +1,9 @@
 // Whether an entry stands for the run that a rule would make now. Like a record it is checked group by group, so nothing
 // is built that its earlier groups do not show to be wanted. One made under another build file takes a rehearsal.
 
-import { mkdirSync } from "node:fs";
 import { Edge, type KeyId, State } from "../../core/engine/key.ts";
 import { ancestorsOf, isOutside, isWithin } from "../../core/files/paths.ts";
+import { makeFolders } from "../../core/files/write.ts";
 import type { Context } from "../context.ts";
 import { DIRECTORY, KeyKind, MISSING } from "../keys/catalogue.ts";
 import { markScaffold } from "../keys/makers.ts";
@@ -108,7 +108,7 @@ function isUnmadeFolder({ graph, rules }: Context, key: KeyId): boolean {
 
 /** As a run would, on finding that its command had looked for it. */
 function makeFolder({ graph, engine, disk, root }: Context, key: KeyId): void {
-  const first = mkdirSync(disk.pathOf(key), { recursive: true });
+  const first = makeFolders(disk.pathOf(key));
   const path = graph.name(key);
   for (const folder of [...ancestorsOf(path), path]) {
     if (first !== undefined && isWithin(root.absolute(folder), first)) markScaffold(graph, folder);

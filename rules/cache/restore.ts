@@ -1,10 +1,12 @@
 // Puts an entry's outputs in place and records them as a run would. Every file is fetched and checked before anything of
 // the project is touched.
+
 import * as fs from "node:fs";
 import { dirname, join } from "node:path";
 import type { Entry, Item } from "../../core/cache/entry.ts";
 import type { Edges } from "../../core/engine/key.ts";
 import { concatEdges } from "../../core/engine/trail.ts";
+import { makeFolders } from "../../core/files/write.ts";
 import type { JobOutputs } from "../run/job.ts";
 import type { RunNote } from "../run/note.ts";
 import { noteLongestPath, setRecord } from "../run/record.ts";
@@ -25,7 +27,7 @@ export async function restore(
   const { graph, root, disk } = context;
   const outputs = job.outputs as JobOutputs;
   if (!hasRoom(context, task.key, entry)) return false;
-  fs.mkdirSync(sharing.scratch, { recursive: true });
+  makeFolders(sharing.scratch);
   const prefix = join(sharing.scratch, String(context.tick()));
   const staged = (at: number): string => `${prefix}-${at}`;
   const fetches = entry.items.map((item, at) => item.type !== "file" || sharing.cache.fetch(item, staged(at), signal));
@@ -62,7 +64,7 @@ export async function restore(
 function place(items: readonly Item[], absolute: (path: string) => string, staged: (at: number) => string): void {
   for (const [at, item] of items.entries()) {
     const path = absolute(item.path);
-    fs.mkdirSync(item.type === "directory" ? path : dirname(path), { recursive: true });
+    makeFolders(item.type === "directory" ? path : dirname(path));
     if (item.type !== "file") continue;
     move(staged(at), path);
     fs.chmodSync(path, item.mode);

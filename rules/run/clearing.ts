@@ -1,6 +1,7 @@
 // Makes way for a rule. Only a file that tcmake made, and that is unchanged since, is deleted. Any other is moved under the
 // state folder: put back if the rule fails, dropped if the rule makes the same bytes, and otherwise kept.
-import { chmodSync, cpSync, mkdirSync, readlinkSync, renameSync, rmdirSync, rmSync, unlinkSync } from "node:fs";
+
+import { chmodSync, cpSync, readlinkSync, renameSync, rmdirSync, rmSync, unlinkSync } from "node:fs";
 import { dirname, join } from "node:path";
 import type { Graph } from "../../core/engine/graph.ts";
 import { Edge, type Fingerprint, type KeyId } from "../../core/engine/key.ts";
@@ -8,6 +9,7 @@ import { digestOfFileSync } from "../../core/files/hash.ts";
 import { ancestorsOf, isWithin, parentOf, type Root } from "../../core/files/paths.ts";
 import { entryAt } from "../../core/files/probe.ts";
 import { entriesUnder } from "../../core/files/tree.ts";
+import { makeFolders } from "../../core/files/write.ts";
 import type { Context } from "../context.ts";
 import { KeyKind } from "../keys/catalogue.ts";
 import { makerOf, markScaffold, setMaker } from "../keys/makers.ts";
@@ -152,7 +154,7 @@ function isDispensable(kept: string, made: string): boolean {
 }
 
 function move(from: string, to: string): void {
-  mkdirSync(dirname(to), { recursive: true });
+  makeFolders(dirname(to));
   try {
     renameSync(from, to);
   } catch (error) {

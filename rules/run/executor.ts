@@ -1,8 +1,10 @@
 // Under an executor: which of a rule's commands go to the cluster, and the wait for what they wrote there.
-import { chmodSync, copyFileSync, mkdirSync, rmSync } from "node:fs";
+
+import { chmodSync, copyFileSync, rmSync } from "node:fs";
 import { join } from "node:path";
 import { Interrupted } from "../../core/engine/task.ts";
 import { awaitVisible } from "../../core/files/lag.ts";
+import { makeFolders } from "../../core/files/write.ts";
 import { workerRuledOut, workersAtHand } from "../../core/native/worker-path.ts";
 import type { Invocation } from "../../core/process/host.ts";
 import { type Cluster, clusterPlace } from "../../core/process/places/cluster.ts";
@@ -40,7 +42,7 @@ async function openCluster(context: Context): Promise<Cluster> {
   const { options, stateDir } = context.workspace;
   const reports = join(stateDir, "jobs");
   const clear = async (): Promise<void> => rmSync(reports, { recursive: true, force: true, maxRetries: 3 });
-  mkdirSync(reports, { recursive: true });
+  makeFolders(reports);
   context.atEnd.push(clear);
   return {
     scheduler: await SCHEDULERS[options.executor as SchedulerName](context.environment()),

@@ -1,9 +1,10 @@
 // Turns what a command was seen to touch into dependencies, for `autoDeps`, and into evidence, for `--lint`.
-import { mkdirSync } from "node:fs";
+
 import { Interrupted } from "../../core/engine/task.ts";
 import { ancestorsOf, isOutside, isWithin } from "../../core/files/paths.ts";
 import { entryAt, targetAt } from "../../core/files/probe.ts";
 import { statusOf } from "../../core/files/stamp.ts";
+import { makeFolders } from "../../core/files/write.ts";
 import type { Invocation, Outcome } from "../../core/process/host.ts";
 import type { FileAccess } from "../../core/process/launcher.ts";
 import { asLackOfSource } from "../errors.ts";
@@ -51,7 +52,7 @@ export async function useTrace(
     (path) => context.rules.makesFilesIn(path) && !context.rules.covers(path) && !run.owns(path),
   );
   for (const folder of folders) {
-    if (mkdirSync(context.root.absolute(folder), { recursive: true }) !== undefined) {
+    if (makeFolders(context.root.absolute(folder)) !== undefined) {
       markScaffold(context.graph, folder);
     }
     run.restartReason ??= `the folder ${folder} was not there yet when a command looked for it`;

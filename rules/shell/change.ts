@@ -3,7 +3,7 @@ import * as fs from "node:fs";
 import { join } from "node:path";
 import type { Paths } from "../../core/files/paths.ts";
 import { statusOf } from "../../core/files/stamp.ts";
-import { replaceFile } from "../../core/files/write.ts";
+import { makeFolders, replaceFile } from "../../core/files/write.ts";
 import { checkText as checkWord } from "../../core/process/quote.ts";
 import { checkText } from "../api/files.ts";
 import { withTempDir } from "../api/temporary.ts";
@@ -43,7 +43,7 @@ export async function mkdir(paths: Paths, options: { recursive?: boolean; mode?:
   checkOptions("mkdir", options, { recursive: "boolean", mode: "number" });
   const { recursive = false, mode } = options;
   const words = ["mkdir", ...(recursive ? ["-p"] : []), ...(mode === undefined ? [] : ["-m", parseMode(mode).text])];
-  return each("mkdir", paths, words, ({ absolute }) => fs.mkdirSync(absolute, { recursive, mode }));
+  return each("mkdir", paths, words, ({ absolute }) => (recursive ? makeFolders : fs.mkdirSync)(absolute, mode));
 }
 
 /** Sets the times to now, and makes an empty file if nothing is there. */

@@ -90,6 +90,20 @@ describe("disks and pipes", { concurrency: 3 }, () => {
     }
   });
 
+  test("nor do the caches or mkdir try such a folder for ever", needs("/proc/self", "timeout"), async (t) => {
+    const p = project(t, {
+      "Makefile.ts": rules`
+        import { mkdir } from "tcmake/shell";
+        rule("out", () => $'touch out');
+        phony("mkdir", () => mkdir("/proc/none/folder"));`,
+    });
+    const options = { prefix: ["timeout", "-s", "KILL", "60"], env: { XDG_CACHE_HOME: "/proc/none" } };
+    assert.equal((await p.run(["--cache", "out"], options)).status, 0);
+    const { status, stderr } = await p.run(["mkdir"], options);
+    assert.equal(status, 1);
+    assert.match(stderr, /mkdir.*\/proc\/none/);
+  });
+
   testBothLaunchers("piped into head it ends quietly, and stops its commands", ["bash"], async (t, envFor) => {
     const p = project(t, { "Makefile.ts": rules`want("out"); rule("out", () => $'touch out; yes');` });
     const prefix = ["bash", "-o", "pipefail", "-c", '"$@" | head -1', "bash"];
