@@ -5,12 +5,15 @@ import { assertIdentical } from "../outputs.ts";
 import { timeRow } from "../table.ts";
 import { TCMAKE } from "../tools.ts";
 
+/** One build's time swings by more than tracing adds to it. */
+const ROUNDS = 15;
+
 export const tracingRows = {
   async autodeps(bench) {
     const build = (name, ...args) => bench.run([...TCMAKE, PROGRAM, ...args], checkOut(bench, name));
     const figures = await bench.inTurn(
       { tcmake: () => build("googletest-traced", "AUTODEPS=1"), depfiles: () => build("googletest-depfiles") },
-      3,
+      ROUNDS,
       {
         afterRound: () =>
           assertIdentical(["traced", "depfiles"].map((way) => join(bench.path(`googletest-${way}`), PROGRAM))),
