@@ -5,9 +5,11 @@ import { entryAt } from "../../core/files/probe.ts";
 
 /** These are replaced or removed whatever they hold. */
 const OVERWRITTEN = ["lock", "holder", "started", "displacing", "answered", "compiled"];
-const DATABASE = ["", "-journal", ".new", ".new-journal", ".damaged"].map((ending) => `state.db${ending}`);
+const DATABASE = ["", "-journal", ".new", ".new-journal"].map((ending) => `state.db${ending}`);
 const FOLDERS = ["files", "displaced", "tmp", "jobs", "cache-scratch"];
-const NAMES = [...OVERWRITTEN, ...DATABASE, ...FOLDERS, "compiled.damaged", "clock", ".gitignore"];
+const SET_ASIDE = ["state.db.damaged", "compiled.damaged"];
+export const STATE_FILES: readonly string[] = [...OVERWRITTEN, ...DATABASE, "clock", ".gitignore"];
+const NAMES = [...STATE_FILES, ...SET_ASIDE, ...FOLDERS];
 
 /** Tests normalised paths. The folder itself counts, since its listing changes with every build. */
 export function stateFilesIn(statePath: string): (path: string) => boolean {

@@ -1,8 +1,9 @@
 import assert from "node:assert/strict";
-import { readdirSync, readFileSync } from "node:fs";
+import { existsSync, readdirSync, readFileSync, rmSync } from "node:fs";
 import { test } from "node:test";
 import fc from "fast-check";
 import { openDatabase } from "../../core/store/sqlite.ts";
+import { STATE_FILES } from "../../rules/session/state-files.ts";
 import { damage, damages } from "../support/damage.ts";
 import { project, rules } from "../support/project.ts";
 import { propertyRuns } from "../support/property.ts";
@@ -126,5 +127,19 @@ test("a folder is not taken for the state if that would overwrite someone's file
     const p = project(t, { "Makefile.ts": "", [`build/${name}`]: "mine" });
     assert.match((await p.fail({ stateDir: "build" })).message, new RegExp(`build: .*"${name}".*--state-dir`));
     assert.deepEqual([readdirSync(p.path("build")), p.read(`build/${name}`)], [[name], "mine"]);
+  }
+});
+
+test("a folder in the place of any state file is harmless, or is named as the cause, and is kept", async (t) => {
+  for (const name of STATE_FILES) {
+    const p = await built(t);
+    rmSync(p.path(`.tcmake/${name}`), { force: true });
+    p.write(`.tcmake/${name}/mine`, "mine");
+    p.write("src/a", "changed");
+    const { status, stderr } = await p.run();
+    if (status === 0) assert.equal(p.read("all"), "changed", name);
+    else assert.ok(stderr.includes(`"${name}" is a folder`), `${name}: ${stderr}`);
+    const kept = [name, `${name}.damaged`].some((folder) => existsSync(p.path(`.tcmake/${folder}/mine`)));
+    assert.ok(kept, name);
   }
 });
