@@ -3,12 +3,12 @@
 
 import type { BuildFailure, BuildOptions } from "esbuild";
 import { fingerprintOf } from "../../core/files/hash.ts";
-import { loadModule } from "../../core/package.ts";
 import type { Workspace } from "../session/workspace.ts";
 import { CompileError } from "./compile-error.ts";
 import { CompileInputs } from "./compile-inputs.ts";
 import { compilePlugin } from "./compile-plugin.ts";
 import type { Compiled, External } from "./compiled.ts";
+import { withCompiler } from "./compiler.ts";
 import { META } from "./import-meta.ts";
 
 const OPTIONS = {
@@ -47,8 +47,8 @@ export async function compile(workspace: Workspace, specifier: string): Promise<
   const inputs = new CompileInputs(workspace);
   const externals: External[] = [];
 
-  const { outputFiles } = await loadModule<typeof import("esbuild")>("esbuild")
-    .build({
+  const { outputFiles } = await withCompiler((esbuild) =>
+    esbuild.build({
       stdin: {
         contents: `import * as all from ${JSON.stringify(specifier)}; __tcmake.exported(all)`,
         resolveDir: root.path,
@@ -56,10 +56,10 @@ export async function compile(workspace: Workspace, specifier: string): Promise<
       absWorkingDir: root.path,
       ...OPTIONS,
       plugins: [compilePlugin(root, inputs, externals)],
-    })
-    .catch((failure: BuildFailure) => {
-      throw failure.errors ? new CompileError(failure.errors, inputs.paths()) : failure;
-    });
+    }),
+  ).catch((failure: BuildFailure) => {
+    throw failure.errors ? new CompileError(failure.errors, inputs.paths()) : failure;
+  });
 
   const [map, bundle] = [".map", ".js"].map(
     (ending) => outputFiles.find(({ path }) => path.endsWith(ending))?.text as string,

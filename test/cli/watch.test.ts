@@ -4,7 +4,7 @@ import { test } from "node:test";
 import { onLinux } from "../core/native/support.ts";
 import { COPIES } from "../rules/watch/support.ts";
 import { needs, skipIf } from "../support/needs.ts";
-import { eventually, marked, noProcessLeft } from "../support/processes.ts";
+import { eventually, marked, markedProcesses, noProcessLeft, procFile } from "../support/processes.ts";
 import { fixture, project, rules } from "../support/project.ts";
 
 const copies = { "Makefile.ts": COPIES, "src/a.txt": "a", "src/sub/b.txt": "b" };
@@ -91,6 +91,20 @@ test("it polls on request", async (t) => {
   await followsEdits(p, p.start(["--watch"], { env: { CHOKIDAR_USEPOLLING: "1" } }));
 });
 
+test("no compiler stays running in a watch, after a good build file or a broken one", onLinux, async (t) => {
+  const p = project(t, copies);
+  const { until } = p.start(["--watch"], { env: marked(p) });
+  const running = () =>
+    markedProcesses(p)
+      .map((pid) => procFile(pid, "comm"))
+      .join("");
+  for (const [round, next] of ["want(", COPIES, COPIES].entries()) {
+    await until(times(round + 1, "watching"));
+    await eventually(() => !running().includes("esbuild"), running);
+    p.write("Makefile.ts", next);
+  }
+});
+
 /** Runs its arguments on a terminal, between two reports of that terminal's settings. */
 const ON_A_TERMINAL = [
   "python3",
@@ -109,7 +123,7 @@ for (const [name, key, status] of [
 ]) {
   test(`Enter builds again, and ${name} leaves with the terminal restored`, needs("python3"), async (t) => {
     const p = project(t, { "Makefile.ts": rules`want("greet"); phony("greet", () => $'echo hello >> log');` });
-    const { child, until } = p.start(["--watch"], { prefix: ON_A_TERMINAL });
+    const { child, until, seen } = p.start(["--watch"], { prefix: ON_A_TERMINAL });
     const [before] = await until(/^[\da-f:]{20,}/);
     await until(/watching.*Enter rebuilds, q quits/);
     child.stdin.write("\r");
@@ -118,6 +132,7 @@ for (const [name, key, status] of [
     child.stdin.write(key);
     const [, exit, after] = await until(/status (\d+)\s+([\da-f:]{20,})\s/);
     assert.deepEqual([Number(exit), after], [status, before]);
+    assert.doesNotMatch(seen.stdout, /goroutine/);
   });
 }
 

@@ -2,6 +2,7 @@ import assert from "node:assert/strict";
 import { mkdirSync, symlinkSync } from "node:fs";
 import { test } from "node:test";
 import { pathToFileURL } from "node:url";
+import { context } from "esbuild";
 import { project, repository, rules } from "../support/project.ts";
 
 const writes = (expression) => `want("out"); rule("out", ({ out }) => writeText(out, String(${expression})));`;
@@ -133,4 +134,13 @@ test("a package or a required file that changes between two builds of one proces
     assert.equal(p.read("out"), `${value},${value},${value}`);
   }
   await p.runs([]);
+});
+
+test("builds that compile at once disturb neither each other nor the program's own esbuild", async (t) => {
+  const own = await context({ stdin: { contents: "f(1)" }, write: false });
+  t.after(() => own.dispose());
+  const projects = [1, 2, 3].map((n) => project(t, { "Makefile.ts": rules`${writes(n)}` }));
+  await Promise.all(projects.map((p) => p.build()));
+  assert.equal(projects.map((p) => p.read("out")).join(), "1,2,3");
+  assert.equal((await own.rebuild()).outputFiles[0].text, "f(1);\n");
 });

@@ -9,7 +9,7 @@ export async function eventually(holds, describe = () => `never came true: ${hol
     if (Date.now() > deadline) assert.fail(describe());
 }
 
-function procFile(pid, name) {
+export function procFile(pid, name) {
   try {
     return readFileSync(`/proc/${pid}/${name}`, "latin1");
   } catch {

@@ -1,7 +1,8 @@
 import assert from "node:assert/strict";
 import * as fs from "node:fs";
+import { join } from "node:path";
 import { test } from "node:test";
-import { project, rules } from "../../support/project.ts";
+import { project, repository, rules } from "../../support/project.ts";
 import { entryFiles, filesUnder, rewriteEntries, sha256, sharedProject } from "./support.ts";
 
 const PROGRAM = {
@@ -218,16 +219,19 @@ test("another program, variable, argument, answer or listing is a miss for the r
 });
 
 test("another platform or processor is a miss", async (t) => {
-  const { checkout } = sharedProject(t, {
+  const binary = join(repository, `node_modules/@esbuild/${process.platform}-${process.arch}/bin/esbuild`);
+  const { checkout, cache } = sharedProject(t, {
     "Makefile.ts": rules`want("out"); rule("out", () => writeText("out", process.platform + process.arch));`,
   });
   await checkout().shares({ ran: ["out"] });
   for (const [name, value] of Object.entries({ platform: "sunos", arch: "mips" })) {
-    const real = Object.getOwnPropertyDescriptor(process, name);
-    Object.defineProperty(process, name, { value });
-    await checkout()
-      .shares({ ran: ["out"] })
-      .finally(() => Object.defineProperty(process, name, real));
+    const p = checkout();
+    p.write("../pretend.cjs", `Object.defineProperty(process, "${name}", { value: "${value}" });`);
+    // esbuild would look for a binary of the pretended platform.
+    const env = { NODE_OPTIONS: `--require "${p.path("../pretend.cjs")}"`, ESBUILD_BINARY_PATH: binary };
+    const { status, stderr } = await p.run([`--cache=${cache}`], { env });
+    assert.equal(status, 0, stderr);
+    assert.ok(p.read("out").includes(value));
   }
 });
 
