@@ -52,13 +52,13 @@ describe("signals", { concurrency: 3 }, () => {
   });
 
   test("a signal that npm or timeout passes on a second time does not cut the cleaning short", async (t) => {
-    const p = withScript(t, `trap 'sleep 0.2; touch cleaned; exit 1' INT; echo ready; ${awaitFile("go")}`);
+    const traps = ["INT", "TERM"].map((name) => `trap 'sleep 0.2; printf SIG${name} >> cleaned; exit 1' ${name}`);
+    const p = withScript(t, `${traps.join("; ")}; echo ready; ${awaitFile("go")}`);
     const build = p.start();
     await build.until(/ready/);
-    // Stopped meanwhile, it gets the two together however busy the machine is.
+    // Stopped meanwhile, it gets the two together however busy the machine is. Its threads take them in either order.
     for (const signal of ["SIGSTOP", "SIGINT", "SIGTERM", "SIGCONT"]) build.child.kill(signal);
-    assert.equal((await build.ended).status, 130);
-    assert.ok(p.has("cleaned"));
+    assert.equal((await build.ended).status, 128 + constants.signals[p.read("cleaned")]);
   });
 
   testBothLaunchers("after kill -9 no command lives on, nor what it started", ["setsid"], async (t, envFor) => {
